@@ -1,0 +1,1 @@
+"""Study files in either syntax, read into a `Study`."""

@@ -1,0 +1,195 @@
+"""`Study`: what a study may say. The docstrings become the editor's help."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import BaseModel, ConfigDict, Field, PrivateAttr
+from pydantic.json_schema import GenerateJsonSchema
+
+from oppdsl.diagnostics import Span, error, suggest
+from oppdsl.language import fields, syntax
+from oppdsl.vocabulary import Goal, ZibRule
+
+BASE = "base"
+Format = Literal["matpower", "mat", "psse", "cdf", "pandapower", "cgmes", "xiidm", "table"]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(
+        frozen=True, extra="forbid", use_attribute_docstrings=True, allow_inf_nan=False
+    )
+
+
+class NetworkSource(Section):
+    """Where the grid comes from, and what to change in it."""
+
+    file: fields.File | None = None
+    """A bundled case such as ieee14, matpower:NAME, or a path relative to the study."""
+    format: Annotated[Format, fields.Keyword] | None = None
+    """The file's format. It is recognised from the content when absent."""
+    boundary: fields.File | None = None
+    """The boundary set of a CGMES model."""
+    buses: fields.Buses | None = None
+    """A CSV or xlsx table of buses, or a list of them."""
+    branches: fields.Branches | None = None
+    """A CSV or xlsx table of branches, or a list such as [[1, 2], [2, 3]]."""
+    attributes: fields.File | None = None
+    """A CSV or xlsx table with a bus id and further columns, for selectors and costs."""
+    open: fields.OpenedBranches = ()
+    """Branches to take out of service, such as [[4, 7]]. Parallel circuits all open."""
+    add: fields.AddedBranches = ()
+    """Planned branches, as [from, to], [from, to, r, x] or [from, to, r, x, b] in per unit."""
+
+
+class ZeroInjection(Section):
+    """The zero-injection buses, and how their equations may be used."""
+
+    buses: fields.Selector = syntax.Name(fields.NOWHERE, "auto")
+    """A selector; auto is every bus with no load, generation or other unknown injection."""
+    rule: Annotated[ZibRule, fields.Keyword] = ZibRule.SEQUENTIAL
+    """How the equations may be used."""
+
+
+class Modal(Section):
+    """The operating points and modes behind participation, sensitivity and voltage."""
+
+    loading: fields.Loadings = (syntax.Loading(fields.NOWHERE, 0.0),)
+    """Every load is multiplied by 1 + loading. A number, a list, or '95% of collapse'."""
+    modes: int = Field(default=1, ge=1, le=200)
+    """How many of the weakest modes count."""
+    jacobian: Annotated[Literal["scaled", "plain"], fields.Keyword] = "scaled"
+    """Differentiate by ΔV/V (scaled) or by ΔV (plain)."""
+    q_limits: bool = False
+    """Whether generators stop holding their voltage at their reactive limits."""
+
+
+class Cost(Section):
+    """What a placement costs, as arithmetic over bus attributes."""
+
+    pmu: fields.Expression = syntax.Constant(fields.NOWHERE, 1.0)
+    """The cost of each new PMU, such as 1 + 0.1 * degree."""
+    substation: fields.Expression = syntax.Constant(fields.NOWHERE, 0.0)
+    """Paid once for each substation that gets its first PMU."""
+
+
+class Solver(Section):
+    """When to stop."""
+
+    time_limit: float = Field(default=300.0, gt=0, le=1e9)
+    """Seconds for each scenario."""
+    gap: float = Field(default=0.0, ge=0, lt=1)
+    """Stop once the placement is proven to be within this fraction of the best."""
+
+
+class Origin:
+    """Where a study came from. It takes no part in what the study means."""
+
+    def __init__(
+        self, path: Path, keys: dict[str, Span], parents: tuple[Path, ...], live: object
+    ) -> None:
+        self.path = path
+        self.keys = keys
+        self.parents = parents
+        """The files that it extends."""
+        self.live_network = live
+
+    def span(self, key: str) -> Span:
+        return self.keys.get(key, Span(str(self.path), 1))
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Origin)
+
+    def __hash__(self) -> int:
+        return 0
+
+
+class Study(Section):
+    """A PMU placement study."""
+
+    version: int = Field(default=1, ge=1, le=1)
+    """The version of the study language."""
+    name: fields.Prose = ""
+    """The file's stem when absent."""
+    description: fields.Prose = ""
+    """Free text, shown in the report."""
+    network: NetworkSource = NetworkSource()
+    """The grid."""
+    sets: dict[str, fields.Selector] = {}
+    """Named selectors."""
+    zero_injection: ZeroInjection | None = None
+    """A selector such as auto, or {buses, rule}. None are used when absent."""
+    critical: fields.Selector | None = None
+    """The buses that are critical for voltage stability."""
+    modal: Modal = Modal()
+    """The settings of the modal analysis."""
+    rules: tuple[fields.Rule, ...] = ()
+    """What a placement must satisfy, such as 'observe all'."""
+    objective: fields.Objective = syntax.Objective(fields.NOWHERE, Goal.PMUS)
+    """minimize pmus, minimize cost or maximize observed; may end in 'then maximize redundancy'."""
+    cost: Cost = Cost()
+    """1 for each PMU when absent."""
+    weight: fields.Expression = syntax.Constant(fields.NOWHERE, 1.0)
+    """What observing a bus is worth, to 'maximize observed' and to stages."""
+    stages: fields.Stages = ()
+    """The PMUs added in each stage, such as [2, 2, rest]."""
+    solver: Solver = Solver()
+    """The time limit and the gap."""
+    expect: tuple[fields.Expectation, ...] = ()
+    """What must hold of the result, such as 'pmus == 3'."""
+    scenarios: dict[str, Study] = {}
+    """Named variants. Their rules add to the study's; their other keys replace its keys."""
+
+    _origin: Origin = PrivateAttr()
+
+
+def origin(study: Study) -> Origin:
+    return study._origin
+
+
+def all_scenarios(study: Study) -> dict[str, Study]:
+    """The study itself, then its scenarios, each complete in itself."""
+    return {BASE: study, **study.scenarios}
+
+
+def scenario_named(study: Study, name: str) -> Study:
+    if name not in (known := all_scenarios(study)):
+        span = Span(str(origin(study).path))
+        raise error(f"there is no scenario '{name}'", span, suggest(name, known))
+    return known[name]
+
+
+def json_schema() -> dict[str, Any]:
+    """The schema of a study file as written, with the shorthands that the loader expands."""
+    definitions = Study.model_json_schema(schema_generator=_WithPlainDefaults)["$defs"]
+    keys = definitions["Study"]["properties"]
+    for key, section, shorthand in (
+        ("network", "NetworkSource", {"type": "string"}),
+        ("zero_injection", "ZeroInjection", fields.SELECTOR_SCHEMA),
+    ):
+        forms = [shorthand, {"$ref": f"#/$defs/{section}"}]
+        keys[key] = {"anyOf": forms, "description": keys[key]["description"]}
+    keys["scenarios"]["additionalProperties"] = {"anyOf": [{"$ref": "#"}, {"type": "null"}]}
+    keys["extends"] = {"type": "string", "description": "The path of a study to start from."}
+    keys["sweep"] = {
+        "type": "object",
+        "additionalProperties": {"type": "array", "minItems": 1},
+        "description": "Dotted key to list of values; one scenario for each combination.",
+    }
+    study = definitions.pop("Study")
+    return {
+        "$schema": "https://json-schema.org/draft/2020-12/schema",
+        "description": study.pop("description"),
+        **study,
+        "$defs": definitions,
+    }
+
+
+class _WithPlainDefaults(GenerateJsonSchema):
+    """Leaves out the defaults that are syntax trees."""
+
+    def default_schema(self, schema: Any) -> dict[str, Any]:
+        if isinstance(schema.get("default"), int | float | str):
+            return super().default_schema(schema)
+        return self.generate_inner(schema["schema"])
