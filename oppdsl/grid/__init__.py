@@ -1,0 +1,1 @@
+"""`Network`, the readers of grid files, and the bundled cases."""

@@ -1,0 +1,264 @@
+"""The grid as every reader delivers it: what is in service, in per unit and MVA."""
+
+from __future__ import annotations
+
+from bisect import bisect_left, bisect_right
+from collections import deque
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, fields
+from functools import cached_property
+from typing import NamedTuple
+
+from oppdsl.diagnostics import Span, error, listing, suggest
+from oppdsl.ids import BusId, id_order, parse_id
+
+Value = float | str | None
+
+
+class Bus(NamedTuple):
+    """Powers are in MVA at 1 p.u.; loads and shunts count what they draw as positive."""
+
+    id: BusId
+    name: str | None = None
+    kv: float | None = None
+    area: BusId | None = None
+    zone: BusId | None = None
+    substation: BusId | None = None
+    slack: bool = False
+    star: bool = False
+    """The inner point of a three-winding transformer: a ZIB, never a site or a target."""
+    voltage: complex = 1
+    """As the file stores it; the power flow starts here."""
+    position: tuple[float, float] | None = None
+    load: complex = 0
+    current_load: complex = 0
+    admittance_load: complex = 0
+    has_load: bool = False
+    shunt: complex = 0
+    """Fixed, so a known admittance."""
+    switched_shunt: complex = 0
+    device_power: complex = 0
+    """What DC terminals, storage and the like feed in."""
+    has_device: bool = False
+
+    @property
+    def load_mw(self) -> float:
+        return (self.load + self.current_load + self.admittance_load).real
+
+
+class Branch(NamedTuple):
+    """A pi section behind an ideal transformer at its `start` bus."""
+
+    start: int
+    end: int
+    impedance: complex | None = None
+    charging: float = 0.0
+    ratio: float = 1.0
+    shift: float = 0.0
+    """In degrees."""
+    start_shunt: complex = 0
+    end_shunt: complex = 0
+    transformer: bool = False
+
+
+class Generator(NamedTuple):
+    bus: int
+    power: complex = 0
+    setpoint: float | None = None
+    """The voltage that it holds, or None where its reactive power is fixed."""
+    q_min: float = float("-inf")
+    q_max: float = float("inf")
+    capacity: float | None = None
+
+
+@dataclass(frozen=True)
+class Column:
+    """One value for each bus, with the row of the user's table that gave it."""
+
+    values: tuple[Value, ...]
+    file: str = ""
+    lines: Mapping[int, int] = field(default_factory=dict)
+
+    def span(self, bus: int) -> Span | None:
+        return Span(self.file, self.lines[bus]) if bus in self.lines else None
+
+
+@dataclass(frozen=True, eq=False)
+class Network:
+    """Branches and generators refer to a bus by its position in `buses`."""
+
+    name: str
+    format: str
+    base_mva: float
+    buses: tuple[Bus, ...]
+    branches: tuple[Branch, ...]
+    generators: tuple[Generator, ...] = ()
+    has_injections: bool = True
+    """False where the source gives topology alone."""
+    aliases: Mapping[BusId, int] = field(default_factory=dict)
+    """Buses that a closed switch or a zero-impedance tie makes one with another."""
+    out_of_service: frozenset[BusId] = frozenset()
+    columns: Mapping[str, Column] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+    """Everything that the reader ignored or assumed."""
+
+    def __getstate__(self) -> dict[str, object]:
+        return {each.name: getattr(self, each.name) for each in fields(self)}
+
+    @cached_property
+    def real_buses(self) -> frozenset[int]:
+        return frozenset(index for index, bus in enumerate(self.buses) if not bus.star)
+
+    @cached_property
+    def circuits(self) -> dict[tuple[int, int], list[int]]:
+        """The branches between each pair of neighbours, the lower position first."""
+        circuits: dict[tuple[int, int], list[int]] = {}
+        for index, branch in enumerate(self.branches):
+            circuits.setdefault(corridor(branch.start, branch.end), []).append(index)
+        return circuits
+
+    @cached_property
+    def neighbours(self) -> tuple[tuple[int, ...], ...]:
+        around: list[list[int]] = [[] for _ in self.buses]
+        for start, end in sorted(self.circuits):
+            around[start].append(end)
+            around[end].append(start)
+        return tuple(map(tuple, around))
+
+    @cached_property
+    def islands(self) -> list[int]:
+        """For each bus, the first bus of its island."""
+        return group_leaders(len(self.buses), self.circuits)
+
+    @cached_property
+    def substations(self) -> list[int]:
+        """For each bus, the first bus of its substation: as named, or else by transformers."""
+        names = [bus.substation for bus in self.buses]
+        loose = (
+            (branch.start, branch.end)
+            for branch in self.branches
+            if branch.transformer and None in (names[branch.start], names[branch.end])
+        )
+        yards = group_leaders(len(names), loose)
+        # A bus without a substation takes that of a bus that its transformers lead to.
+        adopted = {yard: name for yard, name in zip(yards, names, strict=True) if name is not None}
+        first: dict[tuple[BusId | None, int], int] = {}
+        leaders = []
+        for bus, (yard, own) in enumerate(zip(yards, names, strict=True)):
+            name = adopted.get(yard) if own is None else own
+            leaders.append(first.setdefault((name, yard if name is None else -1), bus))
+        return leaders
+
+    @cached_property
+    def zero_injection(self) -> frozenset[int]:
+        """The buses with no load, generator or other unknown injection in service."""
+        if not self.has_injections:
+            return frozenset()
+        idle = (
+            index
+            for index, bus in enumerate(self.buses)
+            if not (bus.has_load or bus.has_device or bus.slack or bus.star)
+        )
+        return frozenset(idle) - {generator.bus for generator in self.generators}
+
+    @cached_property
+    def _island_buses(self) -> dict[int, list[int]]:
+        members: dict[int, list[int]] = {leader: [] for leader in self.islands}
+        for bus in self.real_buses:
+            members[self.islands[bus]].append(bus)
+        return members
+
+    @cached_property
+    def _positions(self) -> dict[BusId, int]:
+        named = {bus.id: index for index, bus in enumerate(self.buses) if not bus.star}
+        return {**self.aliases, **named}
+
+    @cached_property
+    def _numbers(self) -> list[int]:
+        return sorted(bus for bus in self._positions if isinstance(bus, int))
+
+    def lookup(self, bus: BusId) -> int | None:
+        for spelling in (bus, str(bus), parse_id(str(bus))):
+            if spelling in self._positions:
+                return self._positions[spelling]
+        return None
+
+    def numbered(self, first: int, last: int) -> list[int]:
+        """The positions of the buses whose numbers fall in a range, which may have gaps."""
+        numbers = self._numbers
+        inside = numbers[bisect_left(numbers, first) : bisect_right(numbers, last)]
+        return [self._positions[number] for number in inside]
+
+    def find(self, bus: BusId, span: Span | None = None) -> int:
+        """The position of the bus that the user named."""
+        index = self.lookup(bus)
+        if index is not None:
+            return index
+        if bus in self.out_of_service:
+            raise error(f"bus {bus!r} is out of service in {self.name}", span, "leave it out")
+        ids = self.ids(self.real_buses)
+        if namesakes := [each.id for each in self.buses if each.name == bus]:
+            remedy = f'that is the name of bus {listing(namesakes)}; use the id, or name == "…"'
+        elif isinstance(ids[-1], int):
+            remedy = f"its buses are numbered between {ids[0]} and {ids[-1]}"
+        else:
+            remedy = suggest(str(bus), map(str, ids))
+        raise error(f"there is no bus {bus!r} in {self.name}", span, remedy)
+
+    def find_corridor(self, one: BusId, other: BusId, span: Span | None = None) -> tuple[int, int]:
+        """The positions of two buses that the user named as the ends of a branch."""
+        start = self.find(one, span)
+        stars = (far for far in self.neighbours[start] if self.buses[far].star)
+        end = next((star for star in stars if self.buses[star].id == other), None)
+        if end is None:
+            end = self.find(other, span)
+        if end not in self.neighbours[start]:
+            around = listing(self.ids(self.neighbours[start])) or "nothing"
+            message = f"no branch in service joins buses {one} and {other}"
+            raise error(message, span, f"bus {one} is joined to {around}")
+        return start, end
+
+    def cut_off(self, branch: int) -> frozenset[int]:
+        """The buses that the outage of a branch parts from the larger side of their island."""
+        ends = self.branches[branch][:2]
+        if len(self.circuits[corridor(*ends)]) > 1:
+            return frozenset()
+        # Both sides grow in turn, so the work is that of the smaller one.
+        sides, queues = [{end} for end in ends], [deque([end]) for end in ends]
+        turn = 0
+        while queues[turn]:
+            bus = queues[turn].popleft()
+            for other in self.neighbours[bus]:
+                if other not in sides[turn] and {bus, other} != {*ends}:
+                    if other in sides[1 - turn]:
+                        return frozenset()
+                    sides[turn].add(other)
+                    queues[turn].append(other)
+            turn = 1 - turn
+        side, island = self.real_buses & sides[turn], self._island_buses[self.islands[ends[0]]]
+        if 2 * len(side) == len(island):
+            return frozenset()
+        return side if 2 * len(side) < len(island) else frozenset(island) - side
+
+    def ids(self, buses: Iterable[int]) -> list[BusId]:
+        return sorted((self.buses[index].id for index in buses), key=id_order)
+
+
+def corridor(one: int, other: int) -> tuple[int, int]:
+    return (one, other) if one < other else (other, one)
+
+
+def group_leaders(size: int, links: Iterable[tuple[int, int]]) -> list[int]:
+    """For each item, the lowest item that a chain of links leads to (union-find)."""
+    leader = list(range(size))
+
+    def find(item: int) -> int:
+        while leader[item] != item:
+            leader[item] = leader[leader[item]]
+            item = leader[item]
+        return item
+
+    for one, other in links:
+        low, high = corridor(find(one), find(other))
+        leader[high] = low
+    return [find(item) for item in range(size)]
