@@ -1,0 +1,1 @@
+"""Power flow, continuation and modal analysis, all on sparse matrices."""
