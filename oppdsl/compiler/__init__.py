@@ -1,0 +1,1 @@
+"""A `Study` and its grid, resolved to a `Problem`."""

@@ -1,0 +1,84 @@
+"""From a study's `network` key to a `Network`. What many scenarios share is read once."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Hashable
+from typing import TypeVar
+
+from oppdsl.compiler.operating_points import OperatingPoints
+from oppdsl.diagnostics import InputError, Span, located
+from oppdsl.grid import edits, sources
+from oppdsl.grid.network import Network
+from oppdsl.grid.readers import tables
+from oppdsl.grid.readers.sheets import Record, Sheet
+from oppdsl.language.fields import FileName, Row
+from oppdsl.language.schema import Modal, NetworkSource
+
+T = TypeVar("T")
+
+
+class Networks:
+    def __init__(self) -> None:
+        self._cache: dict[Hashable, object] = {}
+
+    def get(self, source: NetworkSource, live: object = None) -> Network:
+        parts = (source.file, source.boundary, source.buses, source.branches)
+        key = (id(live), source.format, *map(_identity, parts))
+        grid = self._once(key, lambda: _read(source, live))
+        changes = (key, _identity(source.attributes), source.open, source.add)
+        return self._once(changes, lambda: _changed(grid, source))
+
+    def operating_points(self, network: Network, settings: Modal) -> OperatingPoints:
+        return self._once((network, settings), lambda: OperatingPoints(network, settings))
+
+    def _once(self, key: Hashable, make: Callable[[], T]) -> T:
+        if key not in self._cache:
+            try:
+                self._cache[key] = make()
+            except InputError as failure:
+                # A fault in a grid file is the same for all; one in a study has its own place.
+                if all(each.span and not each.span.column for each in failure.diagnostics):
+                    self._cache[key] = failure
+                raise
+        if isinstance(known := self._cache[key], InputError):
+            raise known
+        return known  # type: ignore[return-value]
+
+
+def _identity(part: FileName | tuple[Row, ...] | None) -> Hashable:
+    if not isinstance(part, FileName):
+        return part
+    return part.name if sources.is_case_name(part.name) else os.path.abspath(part.path)
+
+
+def _read(source: NetworkSource, live: object) -> Network:
+    if live is not None:
+        return sources.from_object(live)
+    if source.file:
+        boundary = source.boundary.path if source.boundary else None
+        with located(source.file.span):
+            return sources.open_network(source.file.name, source.file.path, source.format, boundary)
+    assert source.branches is not None
+    buses = None if source.buses is None else _sheet(source.buses, tables.BUSES)
+    name = source.branches.path.name if isinstance(source.branches, FileName) else "the inline grid"
+    return tables.read_tables(name, buses, _sheet(source.branches, tables.BRANCHES))
+
+
+def _changed(network: Network, source: NetworkSource) -> Network:
+    if source.attributes:
+        network = edits.with_attributes(network, _sheet(source.attributes, tables.BUSES))
+    if source.open:
+        network = edits.with_opened(network, _sheet(source.open, tables.BRANCHES))
+    if source.add:
+        network = edits.with_added(network, _sheet(source.add, tables.BRANCHES))
+    return network
+
+
+def _sheet(table: FileName | tuple[Row, ...], layout: tables.Layout) -> Sheet:
+    if isinstance(table, FileName):
+        with located(table.span):
+            return tables.open_sheet(table.path, layout)
+    records = [Record(row.span, {layout.column(k): v for k, v in row.cells}) for row in table]
+    columns = tuple(dict.fromkeys(column for record in records for column in record.cells))
+    return Sheet(records[0].span if records else Span("the inline grid"), columns, records)

@@ -1,0 +1,158 @@
+"""Compiles one scenario: its sets, rules, prices and expectations."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from itertools import accumulate
+
+from oppdsl import problem as resolved
+from oppdsl.compiler.attributes import Attributes
+from oppdsl.compiler.networks import Networks
+from oppdsl.compiler.operating_points import OperatingPoints
+from oppdsl.compiler.prices import compile_prices
+from oppdsl.compiler.selectors import Selectors, check_set_names
+from oppdsl.diagnostics import Diagnostic, Mistakes, listing, located
+from oppdsl.language import syntax
+from oppdsl.language.schema import Study, origin
+from oppdsl.problem import Buses, Prices, Problem
+from oppdsl.vocabulary import Goal, ZibRule
+
+_ON_BUSES = {
+    syntax.Install: resolved.Install,
+    syntax.Forbid: resolved.Forbid,
+    syntax.Existing: resolved.Existing,
+    syntax.MeasuredInjection: resolved.MeasuredInjection,
+}
+
+
+@dataclass(frozen=True)
+class Compiled:
+    study: Study
+    problem: Problem
+    declared_zibs: Buses
+    expectations: tuple[tuple[syntax.Expectation, Buses], ...]
+    """Each with the buses that it lists."""
+    points: OperatingPoints
+    modal_attributes: frozenset[str]
+    warnings: tuple[Diagnostic, ...]
+
+
+def compile_scenario(study: Study, networks: Networks) -> Compiled:
+    with located(origin(study).span("network")):
+        network = networks.get(study.network, origin(study).live_network)
+    mistakes = Mistakes()
+    warnings: list[Diagnostic] = []
+    points = networks.operating_points(network, study.modal)
+    selectors = Selectors(Attributes(network, points), warnings)
+    _define_sets(study, selectors, mistakes)
+
+    rules: list[resolved.Rule] = []
+    for rule in study.rules:
+        with mistakes.gathering():
+            rules.append(_resolve(rule, selectors))
+    if study.stages and "rest" not in study.stages:
+        text, total = f"stages {list(study.stages)}", sum(map(int, study.stages))
+        span = origin(study).span("stages")
+        rules.append(resolved.LimitPmus(text, span, network.real_buses, total))
+    zib_rule = study.zero_injection.rule if study.zero_injection else ZibRule.NONE
+    zibs = selectors.sets.get("zib", frozenset())
+    problem = Problem(
+        network=network,
+        rules=tuple(rules),
+        prices=Prices((), {}, ()),
+        zib_rule=zib_rule,
+        zibs=frozenset() if zib_rule == ZibRule.NONE else zibs,
+        critical=selectors.sets.get("critical", frozenset()),
+        goal=study.objective.goal,
+        redundancy=study.objective.redundancy,
+        stages=tuple(accumulate(map(int, study.stages[:-1]))),
+    )
+    with mistakes.gathering():
+        closed = problem.existing | problem.buses_of(resolved.Forbid)
+        prices = compile_prices(study, selectors.attributes, problem.existing, closed)
+        problem = replace(problem, prices=prices)
+    expectations: list[tuple[syntax.Expectation, Buses]] = []
+    for expectation in study.expect:
+        with mistakes.gathering():
+            if isinstance(expectation, syntax.ExpectBuses | syntax.ExpectVerdict):
+                expectations.append((expectation, selectors.listed(expectation.buses)))
+            else:
+                expectations.append((expectation, frozenset()))
+    if zib_rule == ZibRule.MERGED:
+        _refuse_beyond_the_paper(study, problem, mistakes)
+    mistakes.raise_any()
+    warnings += _doubtful_zibs(study, problem)
+    if modal := selectors.attributes.from_power_flow:
+        warnings += points.warnings()
+    unique = tuple(dict.fromkeys(warnings))
+    return Compiled(study, problem, zibs, tuple(expectations), points, modal, unique)
+
+
+def _define_sets(study: Study, selectors: Selectors, mistakes: Mistakes) -> None:
+    check_set_names(study.sets, mistakes)
+    definitions = dict(study.sets)
+    if declared := study.zero_injection:
+        implied = not declared.buses.span.file
+        if not (implied and declared.rule == ZibRule.NONE and not selectors.network.has_injections):
+            span = origin(study).span("zero_injection") if implied else declared.buses.span
+            definitions["zib"] = replace(declared.buses, span=span)
+    if study.critical:
+        definitions["critical"] = study.critical
+    with mistakes.gathering():
+        selectors.define(definitions, mistakes)
+        return
+    mistakes.raise_any()
+
+
+def _resolve(rule: syntax.Rule, selectors: Selectors) -> resolved.Rule:
+    network, place = selectors.network, (rule.text, rule.span)
+    match rule:
+        case syntax.Observe():
+            buses = selectors.select(rule.buses)
+            return resolved.Observe(*place, buses, rule.losses, rule.outages, rule.except_islanded)
+        case syntax.Cover():
+            return resolved.Cover(*place, selectors.select(rule.buses), rule.count, rule.exactly)
+        case syntax.LimitPmus():
+            buses = selectors.select(rule.buses) if rule.buses else network.real_buses
+            return resolved.LimitPmus(*place, buses, rule.count)
+        case syntax.LimitCost():
+            return resolved.LimitCost(*place, frozenset(), rule.amount)
+        case syntax.LimitChannels():
+            return resolved.LimitChannels(*place, frozenset(), rule.count)
+        case syntax.MeasuredFlow():
+            ends = (network.find_corridor(a.id, b.id, a.span) for a, b in rule.branches)
+            return resolved.MeasuredFlow(*place, frozenset(), tuple(ends))
+        case _:
+            return _ON_BUSES[type(rule)](*place, selectors.select(rule.buses))
+
+
+def _refuse_beyond_the_paper(study: Study, problem: Problem, mistakes: Mistakes) -> None:
+    """The paper's matrix has rows for the whole intact grid, and for nothing else."""
+    refused = []
+    if problem.goal == Goal.OBSERVED:
+        refused.append((Goal.OBSERVED.value, study.objective.span))
+    if study.stages:
+        refused.append(("stages", origin(study).span("stages")))
+    for rule in problem.rules:
+        if isinstance(rule, resolved.Observe):
+            fits = rule.buses == problem.network.real_buses and not (rule.losses or rule.outages)
+        else:
+            meters = resolved.MeasuredFlow | resolved.MeasuredInjection
+            fits = not isinstance(rule, meters | resolved.LimitChannels)
+        if not fits:
+            refused.append((rule.text, rule.span))
+    for name, span in refused:
+        message = f"the ZIB rule 'merged' cannot be combined with '{name}'"
+        mistakes.add(message, span, "use the rule 'sequential' or 'simultaneous'")
+
+
+def _doubtful_zibs(study: Study, problem: Problem) -> list[Diagnostic]:
+    network = problem.network
+    loaded = problem.zibs - network.zero_injection
+    if not loaded or not network.has_injections:
+        return []
+    message = (
+        f"declared a ZIB, but the grid has an injection there: bus {listing(network.ids(loaded))}"
+    )
+    remedy = "the result holds only if that injection is zero or measured"
+    return [Diagnostic(message, origin(study).span("zero_injection"), remedy, "warning")]
