@@ -1,0 +1,52 @@
+"""Puts a derivation into words."""
+
+from __future__ import annotations
+
+from oppdsl.diagnostics import listing
+from oppdsl.problem import Placement, Problem
+from oppdsl.result import Step
+from oppdsl.verifier.derivation import Derivation
+from oppdsl.verifier.relations import Relation
+
+
+class Explainer:
+    def __init__(self, problem: Problem, placement: Placement) -> None:
+        self.network = problem.network
+        self.derivation = Derivation.of(problem, placement)
+
+    def steps(self, bus: int) -> list[Step]:
+        """How a bus is observed, from the PMUs to the bus itself."""
+        return [self.step(each) for each in self.derivation.upstream([bus])]
+
+    def blind_without(self, pmu: int) -> list[int]:
+        lost = self.derivation.without_pmu(pmu).blind() & self.network.real_buses
+        return sorted(bus for bus in lost if self.derivation.reasons[bus])
+
+    def step(self, bus: int) -> Step:
+        reason, name = self.derivation.reasons[bus], self.network.buses[bus].id
+        if reason is None:
+            why = "no PMU sees it, and no equation holds its voltage"
+            if self.derivation.relations.holding[bus]:
+                why = "no PMU sees it, and the equations that hold it leave it unknown"
+            return Step(name, "unobserved", (), f"bus {name} is not observed: {why}")
+        if reason.pmu == bus:
+            return Step(name, "pmu", (), f"bus {name} has a PMU, which measures its voltage")
+        if reason.pmu is not None:
+            pmu = self.network.buses[reason.pmu].id
+            text = f"bus {name} follows from the PMU at bus {pmu}, by the current in {pmu}-{name}"
+            return Step(name, "branch", (pmu,), text)
+        inputs = self.network.ids(reason.inputs)
+        text = f"bus {name} follows from {listing(map(self._name, reason.relations), 8)}"
+        if len(reason.relations) > 1:
+            text += ", solved together"
+        if inputs:
+            text += f", given {'bus' if len(inputs) == 1 else 'buses'} {listing(inputs)}"
+        return Step(name, "equation", tuple(inputs), text)
+
+    def _name(self, relation: Relation) -> str:
+        bus = self.network.buses[relation.bus].id
+        if relation.kind == "measured flow":
+            return f"the measured flow on {bus}-{self.network.buses[relation.towards].id}"
+        if relation.kind == "star point":
+            return f"the current balance of {bus}"
+        return f"the {relation.kind} at bus {bus}"

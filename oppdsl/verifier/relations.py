@@ -1,0 +1,108 @@
+"""The linear relations among bus voltages that hold whatever the PMUs measure."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from typing import Literal, NamedTuple
+
+from oppdsl.grid import exact
+from oppdsl.grid.network import corridor
+from oppdsl.problem import MeasuredFlow, MeasuredInjection, Problem
+from oppdsl.vocabulary import ZibRule
+
+
+class Relation(NamedTuple):
+    """Kirchhoff's current law at `bus`, or the metered current from `bus` to `towards`."""
+
+    kind: Literal["zero injection", "star point", "measured injection", "measured flow"]
+    bus: int
+    towards: int = -1
+
+
+class Relations:
+    def __init__(self, problem: Problem) -> None:
+        self.network = network = problem.network
+        self.together = problem.zib_rule in (ZibRule.SIMULTANEOUS, ZibRule.MERGED)
+        self._own_bus_first = problem.zib_rule == ZibRule.POWER_DOMINATION
+        metered = problem.buses_of(MeasuredInjection)
+        relations = [Relation("zero injection", bus) for bus in sorted(problem.zibs - metered)]
+        relations += [Relation("measured injection", bus) for bus in sorted(metered)]
+        relations += [Relation("star point", i) for i, bus in enumerate(network.buses) if bus.star]
+        for rule in problem.each(MeasuredFlow):
+            relations += [Relation("measured flow", *ends) for ends in rule.branches]
+        self._intact: dict[Relation, dict[int, int]] = {}
+        self.holding: Mapping[int, list[Relation]] = defaultdict(list)
+        """For each bus, the relations that its voltage appears in."""
+        for relation in dict.fromkeys(relations):
+            far = self._far_ends(relation, None)
+            for bus in [relation.bus, *far] if far else []:
+                self.holding[bus].append(relation)
+
+    def buses(self, relation: Relation, opened: int | None) -> list[int]:
+        """The voltages in a relation while branch `opened` is out."""
+        if self.together:
+            return list(self.coefficients(relation, opened))
+        far = self._far_ends(relation, opened)
+        return [relation.bus, *far] if far else []
+
+    def may_yield(self, relation: Relation, bus: int) -> bool:
+        return not (self._own_bus_first and relation[:2] == ("zero injection", bus))
+
+    def coefficients(self, relation: Relation, opened: int | None) -> dict[int, int]:
+        if opened is not None and relation.bus in self.network.branches[opened][:2]:
+            return self._row(relation, opened)
+        if relation not in self._intact:
+            self._intact[relation] = self._row(relation, None)
+        return self._intact[relation]
+
+    def _row(self, relation: Relation, opened: int | None) -> dict[int, int]:
+        row, own = {}, 0
+        for other in self._far_ends(relation, opened):
+            near, row[other] = exact.current_terms(self.network, relation.bus, other, opened)
+            own += near
+        if row and relation.kind != "measured flow":
+            own += exact.shunt_term(self.network, relation.bus)
+        row[relation.bus] = own % exact.PRIME
+        return {bus: value for bus, value in row.items() if value}
+
+    def joined(self, one: int, other: int, opened: int | None) -> bool:
+        return opened is None or self.network.circuits[corridor(one, other)] != [opened]
+
+    def _far_ends(self, relation: Relation, opened: int | None) -> list[int]:
+        flow = relation.kind == "measured flow"
+        ends = [relation.towards] if flow else self.network.neighbours[relation.bus]
+        return [other for other in ends if self.joined(relation.bus, other, opened)]
+
+
+def solve_together(rows: Iterable[tuple[Relation, dict[int, int]]]) -> dict[int, set[Relation]]:
+    """Gauss-Jordan elimination: each unknown that the rows determine, and the rows it takes."""
+    reduced: dict[int, dict[int, int]] = {}
+    sources: dict[int, set[Relation]] = {}
+    appears_in: dict[int, set[int]] = defaultdict(set)
+
+    def subtract(row: dict[int, int], pivot: int) -> None:
+        factor = row[pivot]
+        for unknown, value in reduced[pivot].items():
+            row[unknown] = (row.get(unknown, 0) - factor * value) % exact.PRIME
+            if not row[unknown]:
+                del row[unknown]
+
+    for relation, row in rows:
+        used = {relation}
+        for pivot in [unknown for unknown in row if unknown in reduced]:
+            subtract(row, pivot)
+            used |= sources[pivot]
+        if not row:
+            continue
+        pivot = min(row, key=lambda unknown: len(appears_in[unknown]))
+        scale = pow(row[pivot], -1, exact.PRIME)
+        reduced[pivot] = {unknown: value * scale % exact.PRIME for unknown, value in row.items()}
+        sources[pivot] = used
+        changed = [other for other in appears_in.pop(pivot) if pivot in reduced[other]]
+        for other in changed:
+            subtract(reduced[other], pivot)
+            sources[other] |= used
+        for unknown in row:
+            appears_in[unknown].update([pivot, *changed])
+    return {pivot: sources[pivot] for pivot, row in reduced.items() if len(row) == 1}
