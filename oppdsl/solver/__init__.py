@@ -1,0 +1,1 @@
+"""From a `Problem` to a placement and a bound, by the blind-set loop on SCIP."""

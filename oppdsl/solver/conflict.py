@@ -1,0 +1,102 @@
+"""For an infeasible problem, a minimal set of clashing rules and the buses at fault."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple
+
+from oppdsl import problem as rules
+from oppdsl.problem import Buses, Problem, Rule
+from oppdsl.solver.clock import Clock
+from oppdsl.solver.planner import Planner
+from oppdsl.vocabulary import Goal, ZibRule
+
+_FACTS = (rules.Existing, rules.MeasuredFlow, rules.MeasuredInjection)
+_BUDGETS = (rules.LimitPmus, rules.LimitCost)
+_SMALL_GRID = 300
+
+
+class Conflict(NamedTuple):
+    rules: list[Rule]
+    """Each narrowed to the buses at fault; without any one of them, the rest can be met."""
+    minimal: bool
+
+
+def find_conflict(problem: Problem, clock: Clock) -> Conflict:
+    finder = _Finder(problem, clock)
+    finder.drop_rules()
+    finder.narrow_buses()
+    finder.blame_existing()
+    return Conflict([finder.rules[index] for index in sorted(finder.blamed)], finder.certain)
+
+
+class _Finder:
+    """Deletion filtering: whatever the clash survives without is no part of it."""
+
+    def __init__(self, problem: Problem, clock: Clock) -> None:
+        self.problem = problem
+        self.clock = clock
+        self.rules = dict(enumerate(problem.rules))
+        self.blamed = {i for i, rule in self.rules.items() if not isinstance(rule, _FACTS)}
+        self.certain = True
+
+    def drop_rules(self) -> None:
+        for index in sorted(self.blamed, reverse=True):
+            if self._clashes_with(index, None):
+                self.blamed.remove(index)
+                del self.rules[index]
+
+    def narrow_buses(self) -> None:
+        # Against a budget on a large grid, each trial is a full solve and most buses are at fault.
+        budget = any(isinstance(self.rules[index], _BUDGETS) for index in self.blamed)
+        costly = budget and len(self.problem.network.buses) > _SMALL_GRID
+        for index in sorted(self.blamed):
+            rule = self.rules[index]
+            whole = isinstance(rule, rules.Observe) and self.problem.zib_rule == ZibRule.MERGED
+            if not (costly or whole or isinstance(rule, _BUDGETS)):
+                self._narrow(index)
+
+    def blame_existing(self) -> None:
+        """Existing PMUs only help, except against `cover … exactly`."""
+        if any(isinstance(rule, rules.Cover) and rule.exactly for rule in self.rules.values()):
+            for index in [i for i, rule in self.rules.items() if isinstance(rule, rules.Existing)]:
+                if self._clashes_with(index, None):
+                    del self.rules[index]
+                else:
+                    self.blamed.add(index)
+                    self._narrow(index)
+
+    def _narrow(self, index: int) -> None:
+        rule = self.rules[index]
+
+        def clashes(buses: Buses) -> bool:
+            return self._clashes_with(index, replace(rule, buses=buses))
+
+        self.rules[index] = replace(rule, buses=_minimal(rule.buses, clashes))
+
+    def _clashes_with(self, index: int, stand_in: Rule | None) -> bool:
+        """Whether the rules are proven to clash once one is replaced or left out."""
+        trial = tuple(filter(None, {**self.rules, index: stand_in}.values()))
+        priced = any(isinstance(rule, rules.LimitCost) for rule in trial)
+        goal = Goal.COST if priced else Goal.PMUS
+        if not self.clock.remaining:
+            self.certain = False
+            return False
+        planner = Planner(replace(self.problem, rules=trial, goal=goal), self.clock)
+        search = planner.stated_search(gap=1.0)
+        search.run()
+        self.certain &= search.infeasible or search.best is not None
+        return search.infeasible
+
+
+def _minimal(buses: Buses, clashes: Callable[[Buses], bool]) -> Buses:
+    """Drop halves, then quarters and so on, so a few culprits take a few trials each."""
+    chunks = [sorted(buses)] if buses else []
+    while chunks:
+        chunk = chunks.pop()
+        if len(chunk) < len(buses) and clashes(buses.difference(chunk)):
+            buses = buses.difference(chunk)
+        elif len(chunk) > 1:
+            chunks += [chunk[: len(chunk) // 2], chunk[len(chunk) // 2 :]]
+    return buses

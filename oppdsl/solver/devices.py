@@ -1,0 +1,136 @@
+"""The columns that say where PMUs stand and which branches they measure."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Set
+from itertools import combinations
+
+from oppdsl import problem as rules
+from oppdsl.problem import Placement, Problem
+from oppdsl.solver.program import Program, Solution, at_least, at_most, implies
+from oppdsl.solver.sight import View
+
+MOST_WIRINGS = 130
+
+Standing = dict[int, list[int]]
+"""For each bus, columns of which at most one is 1, and one is exactly if a PMU stands there."""
+
+
+class Devices:
+    """A site has one column, `pmu`, unless a channel limit makes it choose among its branches.
+
+    Then it has a column for each way to wire it, which keeps the rows pure covering rows. Where
+    the ways are too many, it has `pmu` and a `channel` column for each branch instead.
+    """
+
+    def __init__(self, problem: Problem, program: Program, buses: Iterable[int]) -> None:
+        self.program = program
+        self.neighbours = problem.network.neighbours
+        self.limit = problem.channel_limit
+        self.standing: Standing = {}
+        self.sees: dict[int, View] = {}
+        """For each of the standing columns, the buses that it alone puts in view."""
+        self.channels: dict[int, dict[int, int]] = {}
+        self.links: dict[tuple[tuple[int, ...], tuple[int, ...]], int] = {}
+        # An idle channel helps only to keep `cover … exactly`; otherwise all are used.
+        self._may_idle = any(rule.exactly for rule in problem.each(rules.Cover))
+        for bus in buses:
+            self._add(bus)
+
+    def _add(self, bus: int) -> None:
+        around, program = self.neighbours[bus], self.program
+        most = len(around) if self.limit is None else min(self.limit, len(around))
+        sizes = range(0 if self._may_idle and self.limit is not None else most, most + 1)
+        if sum(math.comb(len(around), size) for size in sizes) > MOST_WIRINGS:
+            self._add_channels(bus, most)
+            return
+        ways = [way for size in sizes for way in combinations(around, size)]
+        if len(ways) == 1:
+            self.standing[bus] = [program.variable("pmu", bus)]
+        else:
+            self.standing[bus] = [program.variable("pmu_measuring", bus, *way) for way in ways]
+            program.add("one_pmu", at_most(self.standing[bus], 1))
+        self.sees.update(zip(self.standing[bus], ((bus, *way) for way in ways), strict=True))
+
+    def _add_channels(self, bus: int, count: int) -> None:
+        """channel[p, n] ≤ pmu[p], and Σ channel[p, ·] = K·pmu[p]."""
+        program = self.program
+        pmu = program.variable("pmu", bus)
+        self.standing[bus], self.sees[pmu] = [pmu], (bus,)
+        self.channels[bus] = {n: program.variable("channel", bus, n) for n in self.neighbours[bus]}
+        for channel in self.channels[bus].values():
+            program.add("channel_needs_pmu", implies(channel, [pmu]))
+        used = {**dict.fromkeys(self.channels[bus].values(), 1), pmu: -count}
+        program.add("channel_limit", at_most(used, 0))
+        if not self._may_idle:
+            program.add("channel_limit", at_least(used, 0))
+
+    def watching(
+        self, buses: Iterable[int], standing: Standing | None = None, cut: tuple[int, ...] = ()
+    ) -> list[int]:
+        """Columns that sum to the number of PMUs that see some of the buses.
+
+        `standing` are those of a stage; the corridor between the buses `cut` is out.
+        """
+        standing, inside = self.standing if standing is None else standing, set(buses)
+        outside: dict[int, list[int]] = {}
+        for bus in sorted(inside):
+            for site in self.neighbours[bus]:
+                if site in standing and site not in inside and not (site in cut and bus in cut):
+                    outside.setdefault(site, []).append(bus)
+        columns = [column for bus in inside for column in standing.get(bus, ())]
+        for site, far in outside.items():
+            columns += standing[site] if self.limit is None else self._reaching(site, far, standing)
+        return columns
+
+    def _reaching(self, site: int, buses: list[int], standing: Standing) -> list[int]:
+        own = self.standing[site]
+        if site in self.channels:
+            wired = [self.channels[site][bus] for bus in buses]
+        else:
+            wired = [column for column in own if not set(buses).isdisjoint(self.sees[column])]
+        if wired == own:
+            return standing[site]
+        if standing[site] == own and (len(wired) == 1 or site not in self.channels):
+            return wired
+        key = tuple(standing[site]), tuple(wired)
+        if key not in self.links:
+            stage = self.program.variables[standing[site][0]].stage
+            self.links[key] = self.program.variable("sees", site, *buses, stage=stage)
+            for needed in key:
+                self.program.add("sees_needs_channel", implies(self.links[key], needed))
+        return [self.links[key]]
+
+    def true_links(self, solution: Solution) -> list[int]:
+        return [
+            link
+            for (standing, wired), link in self.links.items()
+            if not solution.isdisjoint(standing) and not solution.isdisjoint(wired)
+        ]
+
+    def view(self, bus: int, solution: Set[int]) -> View:
+        """What the PMU at a bus sees, or nothing if there is none."""
+        for column in self.standing.get(bus, ()):
+            if column in solution:
+                channels = self.channels.get(bus, {})
+                return *self.sees[column], *(far for far in channels if channels[far] in solution)
+        return ()
+
+    def wired_to(self, bus: int, wanted: Iterable[int]) -> list[int]:
+        """The columns of a PMU at a bus that measures as many as it can of some neighbours."""
+        ranks = dict.fromkeys(wanted)
+        if bus not in self.channels:
+            return [max(self.standing[bus], key=lambda c: len(ranks.keys() & self.sees[c]))]
+        channels = self.channels[bus]
+        order = [
+            far for far in {**ranks, **({} if self._may_idle else channels)} if far in channels
+        ]
+        return [*self.standing[bus], *(channels[far] for far in order[: self.limit])]
+
+    def placement(self, solution: Solution, standing: Standing, existing: Set[int]) -> Placement:
+        pmus = [bus for bus, columns in standing.items() if not solution.isdisjoint(columns)]
+        wiring = {
+            bus: frozenset(self.view(bus, solution)[1:]) for bus in pmus if self.limit is not None
+        }
+        return Placement(frozenset(pmus).difference(existing), wiring)

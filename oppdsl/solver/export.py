@@ -1,0 +1,61 @@
+"""The solved model, whole: as a Pyomo model, or as LP or MPS text."""
+
+from __future__ import annotations
+
+import re
+import tempfile
+from pathlib import Path
+from typing import Any
+
+from oppdsl.diagnostics import error
+from oppdsl.problem import Problem
+from oppdsl.solver.clock import Clock
+from oppdsl.solver.formulation import UNIT
+from oppdsl.solver.model import build_model
+from oppdsl.solver.planner import Planner
+
+
+def solved_model(problem: Problem, seconds: float) -> Any:
+    """The model with the blind sets that prove its optimum, and a valid placement as its values."""
+    planner = Planner(problem, Clock(seconds))
+    search, program = planner.stated_search(), planner.formulation.program
+    search.presolves = False
+    search.run()
+    if not (search.proven or search.infeasible):
+        message = "time ran out before the model held the rows that prove its optimum"
+        raise error(message, remedy="raise the time limit")
+    if not program.variables:
+        raise error("every site is forbidden, so the model is empty", remedy="allow one at least")
+    for row in planner.formulation.limits:
+        program.add("limit", row)
+    for credits in search.separator.credits.values():
+        for row in credits.rows(range(len(problem.network.buses))):
+            program.add("one_yield", row)
+    costs = {
+        c: planner.costs.get(c, 0) * planner.unit / UNIT for c in range(len(program.variables))
+    }
+    model, variables = build_model(program, problem.network, costs, program.rows)
+    solution = search.incumbent.credited()
+    for column, variable in variables.items() if search.best is not None else ():
+        variable.set_value(int(column in solution))
+    return model
+
+
+def model_text(model: Any, suffix: str) -> str:
+    import pyomo.environ  # noqa: F401  (registers the writers)
+
+    labels: dict[int, str] = {}
+    taken: set[str] = set()
+
+    def label(component: Any) -> str:
+        """A readable name that both formats accept, unique whatever the bus ids are."""
+        if id(component) not in labels:
+            name = re.sub(r"[^A-Za-z0-9]+", "_", component.name).strip("_")[:200]
+            labels[id(component)] = name if name not in taken else f"{name}__{len(taken)}"
+            taken.add(labels[id(component)])
+        return labels[id(component)]
+
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, f"model{suffix}")
+        model.write(str(path), io_options={"labeler": label})
+        return path.read_text(encoding="utf-8")

@@ -1,0 +1,105 @@
+"""Settles sites on the grid itself, before any blind set is known.
+
+These are the "domination" and "necessary node" rules of Bläsius and Göttlicher
+(arXiv:2306.09870). They keep at least one optimum as long as no rule speaks of failures or
+channels, one more PMU never breaks a rule, and each site has a cost of its own.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from oppdsl.solver.program import Costs, Solution
+from oppdsl.solver.separation import Separator
+from oppdsl.solver.sight import Sight
+
+
+class Settled(NamedTuple):
+    ones: Solution
+    zeros: Solution
+    unknown: set[int]
+    """The buses that the PMUs of `ones` leave unobserved."""
+
+
+def settle_sites(separator: Separator, costs: Costs) -> Settled:
+    formulation = separator.formulation
+    presolve = _Presolve(separator, costs)
+    stated = [row for row, family in separator.program.rows.items() if family != "observe"]
+    if not (
+        any(rule.losses or rule.outages for rule in separator.rules)
+        or any(row.weights for row in stated)
+        or formulation.devices.limit is not None
+        or formulation.plan.observed
+        or min(costs.values(), default=0) < 0
+    ):
+        presolve.run({column for row in stated for column in row.columns})
+    ones, zeros = (
+        frozenset(formulation.pmus_at(each)) for each in (presolve.chosen, presolve.closed)
+    )
+    return Settled(ones, zeros, presolve.unknown)
+
+
+class _Presolve:
+    def __init__(self, separator: Separator, costs: Costs) -> None:
+        self.separator = separator
+        self.equations = separator.equations
+        self.pmu = {bus: columns[0] for bus, columns in separator.devices.standing.items()}
+        self.views = [(bus, *around) for bus, around in enumerate(separator.network.neighbours)]
+        self.costs = {bus: costs.get(column, 0) for bus, column in self.pmu.items()}
+        self.unknown = set(range(len(self.views)))
+        self.chosen: set[int] = set()
+        self.closed: set[int] = set()
+
+    def run(self, spoken_for: set[int]) -> None:
+        """`spoken_for` are the columns that other rules may need, which are never closed."""
+        with_all = Sight(self.equations)
+        with_all.change({bus: self.views[bus] for bus in self.pmu})
+        needed = sorted(self.separator.formulation.problem.existing)
+        open_sites, stale = set(self.pmu), set(self.pmu)
+        while needed or stale:
+            self.chosen.update(needed)
+            open_sites.difference_update(needed)
+            stale.update(
+                self._sites_near(self._reveal(b for pmu in needed for b in self.views[pmu]))
+            )
+            closable = {bus for bus in open_sites if self.pmu[bus] not in spoken_for}
+            dominated = self._dominated(stale & open_sites, closable)
+            self.closed |= dominated
+            open_sites -= dominated
+            with_all.change(dict.fromkeys(sorted(dominated), ()))
+            needed = [bus for bus in sorted(open_sites) if self._is_needed(bus, with_all)]
+            stale = set()
+
+    def _dominated(self, sites: set[int], closable: set[int]) -> set[int]:
+        """Sites whose whole view follows from a PMU at another that costs no more."""
+        views, unknown = self.views, self.unknown
+        found = {site for site in sites & closable if unknown.isdisjoint(views[site])}
+        for site in sorted(sites, key=lambda bus: (-len(views[bus]), bus)):
+            if site not in found:
+                self.separator.clock.check()
+                gained = self._reveal(views[site])
+                for rival in {rival for bus in gained for rival in views[bus]} & closable:
+                    spare = rival != site and self.costs[rival] >= self.costs[site]
+                    if spare and unknown.isdisjoint(views[rival]):
+                        found.add(rival)
+                unknown |= gained
+        return found
+
+    def _is_needed(self, site: int, with_all: Sight) -> bool:
+        """Whether PMUs at all other open sites together would leave a target blind."""
+        self.separator.clock.check()
+        alone = with_all.seen_by_few(site)
+        blind = with_all.blind_among(with_all.downstream(alone)) if alone else set()
+        return not blind.isdisjoint(self.separator.targets)
+
+    def _reveal(self, seen: Iterable[int]) -> set[int]:
+        """Take out of `unknown`, and return, the buses seen and those that follow one by one."""
+        gained = self.unknown.intersection(seen)
+        self.unknown -= gained
+        return gained.union([bus for _, bus in self.equations.peel(self.unknown, gained)])
+
+    def _sites_near(self, buses: set[int]) -> set[int]:
+        holding, groups = self.equations.holding, self.equations.groups
+        near = buses.union(*(groups[equation] for bus in buses for equation in holding[bus]))
+        return {site for bus in near for site in self.views[bus]}

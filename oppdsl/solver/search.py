@@ -1,0 +1,189 @@
+"""The blind-set loop: solve the rows so far, find what stays unobserved, add its rows, repeat.
+
+Effort is counted in nodes and simplex iterations, never in seconds, so a search that ends
+before its time limit takes the same steps on every run.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from random import Random
+
+from oppdsl.diagnostics import InternalError
+from oppdsl.solver import greedy
+from oppdsl.solver.clock import OutOfTimeError
+from oppdsl.solver.incumbent import Incumbent
+from oppdsl.solver.presolve import settle_sites
+from oppdsl.solver.program import Costs, Row, Solution, at_least, at_most, value
+from oppdsl.solver.reductions import InfeasibleError
+from oppdsl.solver.relaxation import Cache, Relaxation, Scope
+from oppdsl.solver.scip import Answer, Effort
+from oppdsl.solver.separation import Separator
+from oppdsl.solver.walk import Walk
+from oppdsl.solver.windows import Windows
+
+_SMALL_PART_NODES = 500
+_HARD_WORK = 8000
+_WINDOW_WORK = 10
+"""How much the windows may do in a round, for each column that SCIP has to solve."""
+
+
+class Search:
+    """Minimises one objective. At any moment `best` is valid and `bound` is true."""
+
+    def __init__(
+        self,
+        separator: Separator,
+        costs: Costs,
+        conditions: Sequence[Row] = (),
+        gap: float = 0.0,
+        report: Callable[[float, float], None] | None = None,
+    ) -> None:
+        self.formulation = formulation = separator.formulation
+        self.separator = separator
+        self.gap = gap
+        self.bound: float = formulation.extremes(costs)[0]
+        # A limit on the objective itself needs no row: the bound shows when it cannot be met.
+        capping = [row for row in formulation.limits if row == at_most(costs, -row.bound)]
+        self.ceiling: float = min((-row.bound for row in capping), default=math.inf)
+        limits = [row for row in formulation.limits if row not in capping]
+        self.incumbent = Incumbent(separator, costs, [*conditions, *limits], self._report)
+        self._binding = [*conditions, *(limits if formulation.plan.observed else ())]
+        self._listener = report
+        self._cache: Cache = {}
+        self._random = Random(0)
+        self._windows = Windows(formulation.neighbours, self._random)
+        self._effort = 1
+        self._hard = False
+        self._window_work: float = _WINDOW_WORK
+        self.presolves = True
+        """Turn off to end with rows that prove the optimum by themselves."""
+
+    @property
+    def best(self) -> Solution | None:
+        return self.incumbent.solution if self.incumbent.value <= self.ceiling else None
+
+    @property
+    def infeasible(self) -> bool:
+        return self.bound == math.inf or self.bound > self.ceiling
+
+    @property
+    def proven(self) -> bool:
+        return self.best is not None and self.bound >= self.incumbent.value
+
+    def run(self, *starts: Solution, patience: float = math.inf) -> None:
+        """Search until the gap closes or time is up, or after `patience` hard rounds."""
+        incumbent = self.incumbent
+        try:
+            for start in starts:
+                greedy.repair(incumbent, start, incumbent.offer(start), near=())
+            if incumbent.solution is None:
+                greedy.first_answer(incumbent)
+            if not self._done:
+                self._seed()
+            while not self._done and patience >= self._hard:
+                patience -= self._hard
+                self._round()
+        except OutOfTimeError:
+            pass
+        except InfeasibleError:
+            self.bound = math.inf
+        if self.bound > incumbent.value:
+            raise InternalError(f"the bound {self.bound} exceeds a solution of {incumbent.value}")
+
+    @property
+    def _done(self) -> bool:
+        if self.best is None:
+            return self.infeasible
+        worth = self.incumbent.value
+        return worth - self.bound <= self.gap * max(abs(worth), abs(self.bound))
+
+    def _seed(self) -> None:
+        incumbent = self.incumbent
+        unknown = set(range(len(self.formulation.neighbours)))
+        if self.presolves and not (incumbent.conditions or incumbent.ones or incumbent.zeros):
+            incumbent.ones, incumbent.zeros, unknown = settle_sites(self.separator, incumbent.costs)
+        self.separator.seed(unknown)
+
+    def _round(self) -> None:
+        incumbent, program = self.incumbent, self.separator.program
+        free = frozenset(range(len(program.variables))) - incumbent.ones - incumbent.zeros
+        rows, before = [*program.rows, *self._binding], incumbent.value
+        effort = Effort(self._effort, self._effort * _SMALL_PART_NODES, thorough=True)
+        relaxation = Relaxation(
+            incumbent,
+            rows,
+            range(len(self.formulation.neighbours)),
+            Scope(incumbent.ones, free),
+            effort,
+            self._cache,
+        )
+        try:
+            relaxation.solve_others()
+            if self._hard and incumbent.solution is not None:
+                self._improve(self._window_work * relaxation.size)
+        finally:
+            answer = relaxation.finish()
+            self.bound = max(self.bound, answer.bound)
+            self._report()
+        if self._done:
+            return
+        greedy.repair(incumbent, answer.solution, incumbent.offer(answer.solution))
+        self._bind(answer)
+        if self._hard and not self._done:
+            self._mend(answer.solution)
+        # Effort goes where it pays: to the windows while they gain, and otherwise to the proof.
+        if self._hard and incumbent.value < before:
+            self._window_work = min(2 * self._window_work, 4 * _WINDOW_WORK)
+        elif self._hard:
+            self._window_work /= 2
+            self._effort *= 1 if answer.proven else 8
+        self._hard |= not answer.proven or answer.work > _HARD_WORK
+
+    def _improve(self, work: float) -> None:
+        """Work on the incumbent while SCIP, on the other core, works on the bound."""
+        incumbent = self.incumbent
+        self._wander(incumbent)
+        while work > 0 and not self._done:
+            work -= self._windows.improve(incumbent)
+
+    def _mend(self, relaxed: Solution) -> None:
+        """A relaxed optimum is right nearly everywhere, so solve just where it is not."""
+        incumbent = self.incumbent
+        if value(incumbent.costs, relaxed) >= incumbent.value or self._has_claims:
+            return
+        rival = incumbent.blank()
+        greedy.repair(rival, relaxed, rival.offer(relaxed))
+        if rival.solution is None:
+            return
+        variables = self.separator.program.variables
+        changed = sorted({variables[column].key[0] for column in rival.solution ^ relaxed})
+        self._wander(rival)
+        self._windows.improve_around(rival, changed)
+        incumbent.offer(rival.current())
+
+    def _wander(self, incumbent: Incumbent) -> None:
+        failures = any(rule.losses or rule.outages for rule in self.separator.rules)
+        if not (failures or self._has_claims or incumbent.conditions):
+            Walk(incumbent, incumbent.current()).wander(self._random)
+
+    @property
+    def _has_claims(self) -> bool:
+        return bool(self.formulation.plan.observed or self.formulation.stages)
+
+    def _bind(self, answer: Answer) -> None:
+        for row in self.incumbent.conditions:
+            if row.slack(answer.solution) >= 0:
+                continue
+            if row not in self._binding:
+                self._binding.append(row)
+            elif answer.proven:
+                # SCIP kept the row only to its tolerance: one of its columns has to change.
+                helpful = {c: w for c, w in row.terms() if (w > 0) != (c in answer.solution)}
+                signs = {column: 1 if weight > 0 else -1 for column, weight in helpful.items()}
+                self._binding.append(at_least(signs, 1 - sum(sign < 0 for sign in signs.values())))
+
+    def _report(self) -> None:
+        if self._listener:
+            self._listener(self.incumbent.value if self.best is not None else math.inf, self.bound)

@@ -1,0 +1,69 @@
+"""What a placement observes, kept up to date as PMUs come and go."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+
+from oppdsl.solver.equations import Equations, Yields
+
+View = tuple[int, ...]
+"""The buses that one PMU sees directly."""
+
+
+class Sight:
+    def __init__(self, equations: Equations) -> None:
+        self.equations = equations
+        self.views: dict[int, View] = {}
+        self.watchers: list[list[int]] = [[] for _ in equations.holding]
+        self.edited: set[int] = set()
+        """The PMUs that changed since this was last cleared."""
+        self.unknown = set(range(len(self.watchers)))
+        self.yields: Yields = equations.settle(self.unknown, self.unknown)
+
+    def change(self, views: Mapping[int, View]) -> None:
+        """Give some PMUs new views. An empty view takes the PMU away."""
+        watchers, touched = self.watchers, list[int]()
+        self.edited.update(views)
+        for pmu, view in views.items():
+            old = self.views.pop(pmu, ())
+            for bus in old:
+                watchers[bus].remove(pmu)
+            for bus in view:
+                watchers[bus].append(pmu)
+            if view:
+                self.views[pmu] = view
+            touched += (*old, *view)
+        gained = {bus for bus in touched if watchers[bus] and bus in self.unknown}
+        doubtful = self.downstream(bus for bus in touched if not watchers[bus])
+        for bus in doubtful:
+            for equation in self.equations.holding[bus]:
+                self.yields.pop(equation, None)
+        self.unknown |= doubtful
+        self.unknown -= gained
+        self.yields.update(self.equations.settle(self.unknown, doubtful | gained))
+
+    def downstream(self, buses: Iterable[int], safe_above: int = 0) -> set[int]:
+        """The buses and all derived from them, short of those with over `safe_above` watchers."""
+        holding, yields, watchers = self.equations.holding, self.yields, self.watchers
+        reached = set(buses)
+        queue = list(reached)
+        for bus in queue:
+            for equation in holding[bus]:
+                for derived in yields.get(equation, ()):
+                    if derived not in reached and len(watchers[derived]) <= safe_above:
+                        reached.add(derived)
+                        queue.append(derived)
+        return reached
+
+    def seen_by_few(self, pmu: int, most: int = 1) -> list[int]:
+        return [bus for bus in self.views[pmu] if len(self.watchers[bus]) <= most]
+
+    def derived_by(self, equations: Iterable[int]) -> list[int]:
+        derived = (bus for equation in equations for bus in self.yields.get(equation, ()))
+        return [bus for bus in derived if not self.watchers[bus]]
+
+    def blind_among(self, doubtful: set[int]) -> set[int]:
+        """What would be unknown around some buses, were they no longer known as they are now."""
+        if self.unknown:
+            doubtful = self.equations.linked(doubtful, self.unknown)
+        return self.equations.blind_within(doubtful)
