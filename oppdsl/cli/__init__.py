@@ -1,0 +1,63 @@
+"""The command line: arguments in, exit status out."""
+
+from __future__ import annotations
+
+import gc
+import io
+import sys
+from importlib.metadata import version
+from typing import Annotated
+
+import typer
+
+from oppdsl.cli import authoring, inspecting, solving
+from oppdsl.cli.common import guarded
+
+app = typer.Typer(
+    help="PMU placement studies as code: proven optimal, and independently verified.",
+    epilog="Exit status: 0 all passed; 1 a study or a placement did not; 2 bad input.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+for command in (
+    solving.solve,
+    solving.check,
+    inspecting.verify,
+    inspecting.explain,
+    solving.test,
+    solving.lock,
+    inspecting.diff,
+    inspecting.modal,
+    inspecting.network,
+    authoring.export,
+    authoring.init,
+    authoring.schema,
+):
+    app.command()(guarded(command))
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"oppdsl {version('oppdsl')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    _: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    pass
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")
+    # A large grid is millions of small objects without cycles; collecting often wastes a third.
+    gc.set_threshold(100_000, 20, 20)
+    app(prog_name="oppdsl")

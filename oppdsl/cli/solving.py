@@ -1,0 +1,204 @@
+"""The commands that take many studies: solve, check, test and lock."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from oppdsl.cli.common import AsJson, Exit, Force, claim_output, print_json
+from oppdsl.cli.progress import Progress
+from oppdsl.diagnostics import Diagnostic, Span, counted, error, listing
+from oppdsl.files import write_text
+from oppdsl.report import documents, terminal
+from oppdsl.report.console import diagnose, line
+from oppdsl.result import StudyRun
+from oppdsl.runner.batch import Batch, Options
+from oppdsl.runner.discovery import find_studies
+
+
+def _positive(seconds: float | None) -> float | None:
+    if seconds is not None and not 0 < seconds <= 1e9:
+        raise typer.BadParameter("give a positive number of seconds")
+    return seconds
+
+
+def _output(description: str) -> object:
+    return typer.Option(metavar="FILE", help=description)
+
+
+Studies = Annotated[list[Path], typer.Argument(metavar="STUDY...", help="Study files or folders.")]
+Scenarios = Annotated[
+    list[str] | None,
+    typer.Option("--scenario", metavar="NAME", help="Only this scenario; repeatable."),
+]
+TimeLimit = Annotated[
+    float | None, typer.Option(metavar="S", callback=_positive, help="Seconds for each scenario.")
+]
+Jobs = Annotated[int, typer.Option(min=1, metavar="N", help="Solve in N parallel processes.")]
+Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Solve on a Dask cluster.")]
+Csv = Annotated[Path | None, _output("Write a row for each scenario.")]
+
+
+def solve(
+    studies: Studies,
+    scenario: Scenarios = None,
+    time_limit: TimeLimit = None,
+    jobs: Jobs = 1,
+    scheduler: Scheduler = None,
+    alternatives: Annotated[
+        int, typer.Option(min=0, max=1000, metavar="N", help="List up to N distinct optima.")
+    ] = 0,
+    html: Annotated[Path | None, _output("Write a self-contained report.")] = None,
+    svg: Annotated[Path | None, _output("Write the first scenario's diagram.")] = None,
+    csv: Csv = None,
+    no_lock: Annotated[bool, typer.Option("--no-lock", help="Ignore the lock.")] = False,
+    force: Force = False,
+    as_json: AsJson = False,
+) -> Exit:
+    """Solve each scenario, and verify its placement."""
+    claim_output(csv, documents.CSV_MARK, force)
+    for drawing in (html, svg):
+        claim_output(drawing, documents.DRAWING_MARK, force)
+    options = Options(scenario or (), time_limit, jobs, scheduler, alternatives, not no_lock)
+    batch = Batch(_found(studies)[0], options)
+    runs = _solve(batch)
+    if not as_json:
+        _show(runs)
+    if any(run.results for run in runs):
+        if csv:
+            write_text(csv, documents.as_csv(runs))
+        if html or svg:
+            _draw(batch, runs, html, svg, announce=not as_json)
+    return _finish(runs, as_json)
+
+
+def check(studies: Studies, as_json: AsJson = False) -> Exit:
+    """Report every mistake in the studies, without solving."""
+    batch = Batch(_found(studies)[0], Options())
+    errors = [each for run in batch.checked() for each in run.errors]
+    scenarios = [scenario for each in batch.scenarios.values() for scenario in each]
+    warnings = list(dict.fromkeys(w for each in scenarios for w in each.compiled.warnings))
+    diagnose([*errors, *warnings])
+    if as_json:
+        found = {"errors": errors, "warnings": warnings}
+        print_json({"valid": not errors} | {k: [d.to_json() for d in v] for k, v in found.items()})
+    else:
+        for file, own in batch.scenarios.items():
+            line(f"{file}: ", ("ok", "green"), f", {counted(len(own), 'scenario')}")
+    return Exit.BAD_INPUT if errors else Exit.PASSED
+
+
+def test(
+    studies: Studies,
+    scenario: Scenarios = None,
+    time_limit: TimeLimit = None,
+    jobs: Jobs = 1,
+    scheduler: Scheduler = None,
+    junit: Annotated[Path | None, _output("Write JUnit XML.")] = None,
+    csv: Csv = None,
+    force: Force = False,
+    as_json: AsJson = False,
+) -> Exit:
+    """Run every study against its expectations and its lock."""
+    claim_output(csv, documents.CSV_MARK, force)
+    claim_output(junit, documents.JUNIT_MARK, force)
+    found, skipped = _found(studies)
+    batch = Batch(found, Options(scenario or (), time_limit, jobs, scheduler, enforce_lock=True))
+    runs = _solve(batch)
+    if not as_json:
+        terminal.show_test_run(runs, [str(file) for file in skipped])
+    if junit:
+        write_text(junit, documents.as_junit(runs))
+    if csv:
+        write_text(csv, documents.as_csv(runs))
+    return _finish(runs, as_json)
+
+
+def lock(
+    studies: Studies,
+    time_limit: TimeLimit = None,
+    jobs: Jobs = 1,
+    scheduler: Scheduler = None,
+    force: Annotated[
+        bool, typer.Option("--force", help="Ignore and replace the old lock.")
+    ] = False,
+    as_json: AsJson = False,
+) -> Exit:
+    """Record each scenario's placement beside the study, moving as few PMUs as possible."""
+    batch = Batch(_found(studies)[0], Options((), time_limit, jobs, scheduler, use_lock=not force))
+    runs = _solve(batch)
+    if not as_json:
+        _show(runs)
+    for run in runs:
+        if path := batch.write_lock(run):
+            _announce(path, not as_json)
+        elif run.results:
+            why = (
+                "the run was interrupted"
+                if batch.interruption.happened
+                else "a scenario has no plan"
+            )
+            diagnose([Diagnostic(f"not locked, since {why}", Span(run.file), severity="warning")])
+    status = _finish(runs, as_json)
+    return Exit.INTERRUPTED if batch.interruption.happened else status
+
+
+def _found(paths: Sequence[Path]) -> tuple[list[Path], list[Path]]:
+    studies, skipped = find_studies(paths)
+    if not studies:
+        remedy = "a study is a .yaml, .yml or .opp file that names a network and rules"
+        raise error(f"found no study in {listing(paths)}", remedy=remedy)
+    return studies, skipped
+
+
+def _solve(batch: Batch) -> list[StudyRun]:
+    early = [each for run in batch.checked() for each in run.errors]
+    diagnose(early)
+    with Progress() as progress:
+        runs = batch.solve(progress)
+    diagnose(each for run in runs for each in run.errors if each not in early)
+    diagnose(each for run in runs for result in run.results for each in result.warnings)
+    return runs
+
+
+def _show(runs: Sequence[StudyRun]) -> None:
+    for number, run in enumerate(run for run in runs if run.results):
+        if number:
+            line()
+        terminal.show_results(run.results)
+
+
+def _draw(
+    batch: Batch, runs: Sequence[StudyRun], html: Path | None, svg: Path | None, announce: bool
+) -> None:
+    from oppdsl.report.page import as_html, as_svg
+    from oppdsl.runner.exhibits import exhibit
+
+    pairs = [
+        pair
+        for run in runs
+        for pair in zip(batch.scenarios.get(run.file, ()), run.results, strict=False)
+    ]
+    exhibits = [
+        exhibit(scenario.compiled, result) for scenario, result in pairs[: None if html else 1]
+    ]
+    if svg:
+        write_text(svg, as_svg(exhibits[0]))
+        _announce(svg, announce)
+    if html:
+        write_text(html, as_html(exhibits))
+        _announce(html, announce)
+
+
+def _announce(path: Path, aloud: bool) -> None:
+    if aloud:
+        line(f"Wrote {path}")
+
+
+def _finish(runs: Sequence[StudyRun], as_json: bool) -> Exit:
+    if as_json:
+        print_json(documents.as_json(runs))
+    if any(run.errors for run in runs):
+        return Exit.BAD_INPUT
+    return Exit.PASSED if all(each.passed for run in runs for each in run.results) else Exit.FAILED

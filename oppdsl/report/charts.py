@@ -1,0 +1,136 @@
+"""The geometry of the report's charts."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from oppdsl.exhibit import Exhibit
+from oppdsl.report.wording import figure, is_priced
+from oppdsl.result import Result
+from oppdsl.vocabulary import Goal
+
+LEFT, RIGHT, TOP, BOTTOM = 52, 400, 14, 206
+_MOST_BARS = 14
+
+Point = tuple[float, float]
+
+
+@dataclass(frozen=True)
+class Axis:
+    title: str
+    ticks: list[float]
+    start: float
+    end: float
+
+    @classmethod
+    def over(cls, title: str, values: Sequence[float], start: float, end: float) -> Axis:
+        low, high = min(values), max(values)
+        rough = ((high - low) or abs(high) or 1) / 6
+        decade = 10 ** math.floor(math.log10(rough))
+        step = next(decade * factor for factor in (1, 2, 5, 10) if decade * factor >= rough)
+        if all(isinstance(value, int) for value in values):
+            step = max(1, step)
+        first = math.floor(low / step + 1e-9)
+        last = max(first + 1, math.ceil(high / step - 1e-9))
+        return cls(title, [step * index for index in range(first, last + 1)], start, end)
+
+    def at(self, value: float) -> float:
+        share = (value - self.ticks[0]) / (self.ticks[-1] - self.ticks[0])
+        return round(self.start + share * (self.end - self.start), 1)
+
+
+@dataclass(frozen=True)
+class Bar:
+    label: str
+    value: float
+    marked: bool
+
+
+@dataclass(frozen=True)
+class Chart:
+    title: str
+    caption: str
+    y: Axis
+    x: Axis | None = None
+    bars: list[Bar] = field(default_factory=list)
+    lines: dict[str, list[Point]] = field(default_factory=dict)
+    dotted: bool = False
+    threshold: float | None = None
+    verticals: Sequence[float] = ()
+
+
+def charts_of(exhibit: Exhibit) -> list[Chart]:
+    return [chart for make in (_stages, _participation, _nose) if (chart := make(exhibit))]
+
+
+def budget_curve(results: Sequence[Result]) -> Chart | None:
+    verdicts = [r.verdict for r in results if r.verdict and r.objective.startswith(Goal.OBSERVED)]
+    if len({verdict.cost for verdict in verdicts}) < 2:
+        return None
+    weighed = any(verdict.weight != verdict.observed for verdict in verdicts)
+    points = sorted((verdict.cost, verdict.weight) for verdict in verdicts)
+    spent = "cost" if any(map(is_priced, results)) else "new PMUs"
+    caption = "The most that each budget can observe; one point for each scenario."
+    return _curve(
+        "Coverage by budget",
+        caption,
+        spent,
+        "weight observed" if weighed else "buses observed",
+        points,
+    )
+
+
+def _stages(exhibit: Exhibit) -> Chart | None:
+    points = [(len(stage.verdict.pmus), stage.verdict.observed) for stage in exhibit.result.stages]
+    caption = "One point for each stage. Critical buses come first, then the most weight."
+    return (
+        _curve("Coverage by stage", caption, "new PMUs", "buses observed", points)
+        if points
+        else None
+    )
+
+
+def _curve(title: str, caption: str, across: str, up: str, points: Sequence[Point]) -> Chart:
+    xs, ys = zip(*points, strict=True)
+    x, y = Axis.over(across, [0, *xs], LEFT, RIGHT), Axis.over(up, [0, *ys], BOTTOM, TOP)
+    return Chart(title, caption, y, x, lines={"": list(points)}, dotted=True)
+
+
+def _participation(exhibit: Exhibit) -> Chart | None:
+    factors, network = exhibit.stability.participation, exhibit.network
+    if not factors:
+        return None
+    shown = sorted(sorted(factors, key=lambda bus: -factors[bus])[:_MOST_BARS])
+    ids = [network.buses[bus].id for bus in shown]
+    bars = [
+        Bar(str(id), factors[bus], id in exhibit.result.critical)
+        for id, bus in zip(ids, shown, strict=True)
+    ]
+    threshold = exhibit.stability.threshold
+    caption = "Solid bars are critical buses."
+    if threshold is not None:
+        caption += f" The dashed line is the threshold, {threshold:.3g}."
+    if len(shown) < len(factors):
+        caption = f"The {len(shown)} highest of {len(factors):,} buses. {caption}"
+    y = Axis.over("participation", [0.0, *factors.values(), threshold or 0], BOTTOM, TOP)
+    return Chart("Participation in the weakest modes", caption, y, bars=bars, threshold=threshold)
+
+
+def _nose(exhibit: Exhibit) -> Chart | None:
+    stability, buses = exhibit.stability, exhibit.network.buses
+    if not stability.curves:
+        return None
+    loadings, voltages = zip(
+        *(point for curve in stability.curves.values() for point in curve), strict=True
+    )
+    collapse = figure(math.floor(max(loadings) * 1000) / 1000)
+    return Chart(
+        "P-V curve",
+        f"Voltage collapses at a loading of {collapse}. The upright line is the loading analysed.",
+        Axis.over("voltage (p.u.)", voltages, BOTTOM, TOP),
+        Axis.over("loading λ", [*loadings, *stability.loadings], LEFT, RIGHT),
+        lines={f"bus {buses[bus].id}": curve for bus, curve in stability.curves.items()},
+        verticals=stability.loadings,
+    )

@@ -1,0 +1,145 @@
+"""The geometry of a scenario's network diagram. Shapes carry the meaning; colour only helps."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from oppdsl.exhibit import Exhibit
+from oppdsl.grid.network import corridor
+from oppdsl.report.layout import Points, positions
+
+WIDTH = 900
+LABELLED_UP_TO = 130
+_HEIGHTS = 260, 640
+_MARGIN = 40
+_MEANINGS = {
+    "zib": "zero-injection bus",
+    "critical": "critical bus",
+    "conflict": "at fault in the conflict",
+    "bus": "bus",
+    "star": "star point",
+    "branch": "seen from a PMU",
+    "equation": "derived by an equation",
+    "unobserved": "not observed",
+    "existing": "existing PMU",
+    "pmu": "new PMU",
+}
+
+
+@dataclass(frozen=True)
+class Label:
+    x: float
+    y: float
+    text: str
+
+
+@dataclass(frozen=True)
+class Diagram:
+    height: int
+    scale: float
+    """Of the marks, which shrink as the grid grows."""
+    xs: list[float]
+    ys: list[float]
+    branches: str
+    measured: str
+    marks: dict[str, str]
+    """The points of each kind of mark, in the order of drawing."""
+    legend: dict[str, str]
+    labels: list[Label]
+
+
+def diagram(exhibit: Exhibit) -> Diagram:
+    network = exhibit.network
+    points, height = _fitted(positions(network))
+    scale = float(np.clip(9 / np.sqrt(len(points)), 0.2, 1.15))
+    spots = [f"{point.real:g},{point.imag:g}" for point in points.tolist()]
+    measured = {corridor(site.bus, far) for site in exhibit.sites for far in site.measures}
+
+    def lines(corridors: Iterable[tuple[int, int]]) -> str:
+        return "".join(f"M{spots[start]} {spots[end]}" for start, end in sorted(corridors))
+
+    kinds = _kinds(exhibit)
+    return Diagram(
+        height=height,
+        scale=round(scale, 2),
+        xs=points.real.tolist(),
+        ys=points.imag.tolist(),
+        branches=lines(network.circuits.keys() - measured),
+        measured=lines(measured),
+        # A polyline needs two points, so the last is doubled; it has no end marker.
+        marks={
+            kind: " ".join(spots[bus] for bus in [*buses, buses[-1]])
+            for kind, buses in kinds.items()
+        },
+        legend={
+            kind: _MEANINGS.get(kind, f"new PMU, {kind.replace('-', ' ')}")
+            for kind in reversed(kinds)
+        },
+        labels=_labels(exhibit, points, scale) if len(points) <= LABELLED_UP_TO else [],
+    )
+
+
+def _fitted(points: Points) -> tuple[Points, int]:
+    across, down = np.ptp(points.real), np.ptp(points.imag)
+    zoom = min(
+        (WIDTH - 2 * _MARGIN) / (across or 1e-9), (_HEIGHTS[1] - 2 * _MARGIN) / (down or 1e-9)
+    )
+    zoom = min(zoom, 150 * np.sqrt(len(points)) / (max(across, down) or 1))
+    height = int(max(_HEIGHTS[0], down * zoom + 2 * _MARGIN))
+    middle = complex(points.real.min() + across / 2, points.imag.min() + down / 2)
+    return np.round((points - middle) * zoom + complex(WIDTH, height) / 2, 2), height
+
+
+def _kinds(exhibit: Exhibit) -> dict[str, list[int]]:
+    network, result = exhibit.network, exhibit.result
+    kinds: dict[str, list[int]] = {kind: [] for kind in _MEANINGS}
+    kinds["zib"] += map(network.find, result.zero_injection if result.zib_rule != "none" else ())
+    kinds["critical"] += map(network.find, result.critical)
+    kinds["conflict"] += sorted(
+        {network.find(bus) for check in result.conflict for bus in check.buses}
+    )
+    sited = {site.bus for site in exhibit.sites}
+    for index, bus in enumerate(network.buses):
+        if index not in sited:
+            kinds[
+                "star" if bus.star else exhibit.steps[index].by if exhibit.steps else "bus"
+            ].append(index)
+    for site in sorted(exhibit.sites, key=lambda site: -(site.stage or 0)):
+        kind = "existing" if site.existing else f"stage-{site.stage}" if site.stage else "pmu"
+        kinds.setdefault(kind, []).append(site.bus)
+    return {kind: buses for kind, buses in kinds.items() if buses}
+
+
+def _labels(exhibit: Exhibit, points: Points, scale: float) -> list[Label]:
+    """Each goes in the direction that keeps it furthest from branches, buses and other labels."""
+    network, result = exhibit.network, exhibit.result
+    steps = np.linspace(0, 1, 24)
+    wires = [
+        points[start] + steps * (points[end] - points[start]) for start, end in network.circuits
+    ]
+    ring = np.exp(2j * np.pi * np.arange(16) / 16 - 0.25j * np.pi)
+    taken = np.concatenate([*wires, (points[:, None] + 9 * scale * ring).ravel()])
+    framed = {
+        *result.zero_injection,
+        *result.critical,
+        *(b for c in result.conflict for b in c.buses),
+    }
+    framed |= {*result.pmus, *result.existing}
+    labels = []
+    for index in sorted(network.real_buses):
+        bus = network.buses[index].id
+        text = str(bus) if len(str(bus)) <= 18 else f"{str(bus)[:17]}…"
+        half, reach = 3.2 * scale * len(text), scale * (22 if bus in framed else 15)
+        spots = points[index] + reach * ring + (half - 3) * np.clip(2 * ring.real, -1, 1)
+        offsets = taken - spots[:, None]
+        room = np.hypot(np.maximum(np.abs(offsets.real) - half, 0), offsets.imag).min(axis=1)
+        room[(spots.real < half) | (spots.real > WIDTH - half)] = -1
+        best = spots[np.minimum(room, 10 * scale).argmax()]
+        taken = np.concatenate(
+            [taken, best + half * np.array([-1, 0, 1, -1, 0, 1]) + 4j * np.repeat([-1, 1], 3)]
+        )
+        labels.append(Label(round(best.real, 1), round(best.imag + 4 * scale, 1), text))
+    return labels

@@ -1,0 +1,85 @@
+"""A grid as it was understood, and its voltage modes."""
+
+from __future__ import annotations
+
+import math
+
+from oppdsl.diagnostics import counted, listing
+from oppdsl.grid.network import Network
+from oppdsl.report.console import fact, line, table
+from oppdsl.report.wording import figure
+from oppdsl.result import Json, ModalReport
+
+_MOST_COLUMNS = 12
+
+
+def network_summary(network: Network) -> Json:
+    load = math.fsum(bus.load_mw for bus in network.buses)
+    return {
+        "name": network.name,
+        "format": network.format,
+        "buses": len(network.real_buses),
+        "branches": len(network.branches),
+        "three_winding_transformers": len(network.buses) - len(network.real_buses),
+        "generators": len(network.generators),
+        "islands": len({network.islands[bus] for bus in network.real_buses}),
+        "substations": len({network.substations[bus] for bus in network.real_buses}),
+        "load_mw": round(load, 6) if network.has_injections else None,
+        "zero_injection": network.ids(network.zero_injection),
+        "merged": {str(bus): network.buses[into].id for bus, into in network.aliases.items()},
+        "attributes": list(network.columns),
+        "notes": list(network.notes),
+    }
+
+
+def show_network(network: Network) -> None:
+    summary = network_summary(network)
+    line((network.name, "bold"), f" ({network.format})")
+    islands = counted(summary["islands"], "island")
+    fact(
+        "Buses",
+        f"{summary['buses']:,} in {islands} and {counted(summary['substations'], 'substation')}",
+    )
+    stars = counted(summary["three_winding_transformers"], "three-winding transformer")
+    windings = f", with the windings of {stars}" if summary["three_winding_transformers"] else ""
+    fact("Branches", f"{summary['branches']:,}{windings}")
+    if network.has_injections:
+        generators = counted(summary["generators"], "generator")
+        fact("Load", f"{figure(round(summary['load_mw'], 3))} MW, served by {generators}")
+        zibs = summary["zero_injection"]
+        fact("ZIBs", f"{counted(len(zibs), 'bus')}: {listing(zibs, 30)}" if zibs else "none")
+    else:
+        fact("ZIBs", "not known: there is no data on loads and generators")
+    if network.columns:
+        fact("Columns", listing(network.columns))
+    for number, note in enumerate(network.notes):
+        fact("" if number else "Notes", note)
+
+
+def show_modes(report: ModalReport) -> None:
+    """Like Table 1 of Adewole and Tzoneva: a row for each loading, a column for each bus."""
+    modes = [(p.loading, n, mode) for p in report.points for n, mode in enumerate(p.modes, 1)]
+    peaks: dict[int | str, float] = {}
+    for _, _, mode in modes:
+        for bus, factor in mode.participation.items():
+            peaks[bus] = max(factor, peaks.get(bus, factor))
+    strongest = set(sorted(peaks, key=lambda bus: -peaks[bus])[:_MOST_COLUMNS])
+    buses = [bus for bus in peaks if bus in strongest]
+    shown = f", the {len(buses)} highest of {len(peaks):,} PQ buses" * (len(buses) < len(peaks))
+    line(
+        (f"Participation factors in {report.network}", "bold"),
+        f" ({report.jacobian} Jacobian{shown})",
+    )
+    rows = (
+        [
+            f"{loading:.4g}",
+            str(number),
+            f"{mode.eigenvalue if mode.eigenvalue.imag else mode.eigenvalue.real:.4f}",
+            *(f"{mode.participation[b]:z.4f}" if b in mode.participation else "-" for b in buses),
+        ]
+        for loading, number, mode in modes
+    )
+    table(["loading", "mode", "eigenvalue", *map(str, buses)], rows)
+    fact("Critical", listing(report.critical, 50) or "none")
+    if report.collapse is not None:
+        fact("Collapse", f"at loading {math.floor(report.collapse * 1000) / 1000:.3f}")

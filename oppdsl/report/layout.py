@@ -1,0 +1,109 @@
+"""Where each bus is drawn: at its own coordinates, or else where Graphviz puts it."""
+
+from __future__ import annotations
+
+import subprocess
+import sys
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from oppdsl.diagnostics import error
+from oppdsl.grid.network import Network
+
+Points = NDArray[np.complex128]
+
+_STRESS_UP_TO = 1000
+_RETRY_UP_TO = 150
+_ATTEMPTS = 60
+# In a process of its own, Graphviz repeats itself exactly and keeps off our terminal.
+_GRAPHVIZ = """
+import sys, pygraphviz
+graph = pygraphviz.AGraph(string=sys.stdin.read())
+for seed, engine in enumerate(sys.argv[1:], 1):
+    graph.graph_attr["start"] = seed
+    sys.stdout.buffer.write(graph.draw(format="plain", prog=engine))
+"""
+
+
+@lru_cache(maxsize=4)
+def positions(network: Network) -> Points:
+    """As x + yj, with y downwards, on any scale."""
+    located = sum(network.buses[bus].position is not None for bus in network.real_buses)
+    distinct = {bus.position for bus in network.buses} - {None}
+    if located >= 0.8 * len(network.real_buses) and len(distinct) > 1:
+        return _geographic(network)
+    size = len(network.buses)
+    engines = ["neato" if size <= _STRESS_UP_TO else "sfdp"]
+    if size <= _RETRY_UP_TO:
+        engines = ["neato", "sfdp"] * _ATTEMPTS
+    attempts = list(map(_level, _graphviz(network, engines)))
+    return attempts[0] if len(attempts) == 1 else min(attempts, key=lambda p: _clutter(network, p))
+
+
+def _level(points: Points) -> Points:
+    """With the long axis level, and widened a little, to suit a page."""
+    centred = points - points.mean()
+    turned = centred * np.exp(-0.5j * np.angle((centred**2).sum()))
+    widening = np.clip(1.45 * np.ptp(turned.imag) / (np.ptp(turned.real) or 1), 1, 1.3)
+    return np.asarray(widening * turned.real + 1j * turned.imag)
+
+
+def _graphviz(network: Network, engines: list[str]) -> list[Points]:
+    size, attempts = len(network.buses), len(engines)
+    statements = [*map(str, range(size)), *(f"{start}--{end}" for start, end in network.circuits)]
+    settings = 'mode=sgd; overlap=true; splines=false; pack=true; node [shape=point, label=""]'
+    ran = subprocess.run(
+        [sys.executable, "-P", "-c", _GRAPHVIZ, *engines],
+        input=f"graph {{ {settings}; {'; '.join(statements)} }}",
+        capture_output=True,
+        text=True,
+    )
+    nodes = [line.split()[1:4] for line in ran.stdout.splitlines() if line.startswith("node ")]
+    if len(nodes) != size * attempts:
+        message = f"Graphviz could not lay out the grid: {ran.stderr.strip()[-200:]}"
+        raise error(message, remedy="reinstall pygraphviz, or give x and y in network.attributes")
+    tables = np.array(nodes, dtype=float).reshape(attempts, size, 3)
+    return [table[table[:, 0].argsort(), 1:] @ np.array([1, 1j]) for table in tables]
+
+
+def _clutter(network: Network, points: Points) -> float:
+    """Crossing branches, and buses that sit on a branch or on each other."""
+    if not network.circuits:
+        return 0.0
+    ends = np.array(list(network.circuits))
+    start, along = points[ends[:, 0], None], np.diff(points[ends]) + 1e-9
+    local = (points - start) / along  # each bus, seen from each branch running from 0 to 1
+    sides = local.imag[:, ends[:, 0]] * local.imag[:, ends[:, 1]] < -1e-6
+    spacing = np.sqrt(np.ptp(points.real) * np.ptp(points.imag) / len(points)) or 1
+    to_branches = np.abs(local - local.real.clip(0, 1)) * np.abs(along) / spacing
+    to_buses = np.abs(points - points[:, None]) / spacing
+    crowding = 4 * (0.25 - to_branches).clip(0).sum() + 4 * (0.55 - to_buses).clip(0).sum()
+    return float((sides & sides.T).sum() / 2 + crowding)
+
+
+def _geographic(network: Network) -> Points:
+    known = {
+        i: complex(*bus.position).conjugate() for i, bus in enumerate(network.buses) if bus.position
+    }
+    queue = list(known)
+    for bus in queue:
+        for other in (each for each in network.neighbours[bus] if each not in known):
+            known[other] = complex(
+                np.mean([known[n] for n in network.neighbours[other] if n in known])
+            )
+            queue.append(other)
+    points = np.array([known.get(bus, known[queue[0]]) for bus in range(len(network.buses))])
+    if (
+        np.abs(points.real).max() <= 180
+        and 15 < np.abs(points.imag).min() <= np.abs(points.imag).max() < 80
+    ):
+        points = points.real * np.cos(np.radians(points.imag.mean())) + 1j * points.imag  # degrees
+    # The buses of one substation share a spot, so they are fanned out round it.
+    reach = np.abs(points - points.mean()).max() / np.sqrt(len(points)) / 4
+    met: dict[complex, int] = {}
+    for bus, point in enumerate(points.tolist()):
+        met[point] = earlier = met.get(point, -1) + 1
+        points[bus] += reach * np.sqrt(earlier) * np.exp(2.4j * earlier)
+    return points

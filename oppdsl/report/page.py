@@ -1,0 +1,84 @@
+"""The self-contained HTML report, and the diagram alone as SVG."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cache
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+from markupsafe import Markup
+
+from oppdsl.diagnostics import counted, listing, printable
+from oppdsl.exhibit import Exhibit
+from oppdsl.report import charts, wording
+from oppdsl.report.diagram import WIDTH, Diagram, diagram
+from oppdsl.report.documents import DRAWING_MARK
+from oppdsl.result import Json
+
+
+def as_html(exhibits: Sequence[Exhibit]) -> str:
+    diagrams = list(map(diagram, exhibits))
+    studies: dict[str, list[Exhibit]] = {}
+    for exhibit in exhibits:
+        studies.setdefault(exhibit.result.study, []).append(exhibit)
+    curves = (charts.budget_curve([each.result for each in own]) for own in studies.values())
+    return _render(
+        "report.html",
+        studies=list(studies),
+        scenarios=list(zip(exhibits, diagrams, map(charts.charts_of, exhibits), strict=True)),
+        curves=list(filter(None, curves)),
+        stages=max(len(exhibit.result.stages) for exhibit in exhibits),
+        data=list(map(_data, exhibits, diagrams)),
+    )
+
+
+def as_svg(exhibit: Exhibit) -> str:
+    return _render("diagram.svg", exhibit=exhibit, diagram=diagram(exhibit))
+
+
+def _data(exhibit: Exhibit, drawn: Diagram) -> Json:
+    """What the page's script needs to answer a click or a search."""
+    buses = exhibit.network.buses
+    position = {bus.id: index for index, bus in enumerate(buses)}
+    return {
+        "ids": [printable(str(bus.id)) for bus in buses],
+        "names": [printable(bus.name or "") for bus in buses],
+        "kv": [bus.kv for bus in buses],
+        "x": drawn.xs,
+        "y": drawn.ys,
+        "scale": drawn.scale,
+        "labelled": bool(drawn.labels),
+        "steps": [printable(step.text) for step in exhibit.steps],
+        "inputs": [[position[bus] for bus in step.inputs] for step in exhibit.steps],
+        "direct": [int(step.by == "branch") for step in exhibit.steps],
+        "blind": {site.bus: site.blind_without for site in exhibit.sites},
+    }
+
+
+def _render(template: str, **values: object) -> str:
+    return _environment().get_template(template).render(**values)
+
+
+def _as_text(value: object) -> object:
+    return printable(value) if isinstance(value, str) and not isinstance(value, Markup) else value
+
+
+@cache
+def _environment() -> Environment:
+    environment = Environment(
+        loader=PackageLoader("oppdsl.report"),
+        autoescape=True,
+        finalize=_as_text,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        keep_trailing_newline=True,
+    )
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
+    environment.filters.update(
+        figure=wording.figure, percent=wording.percent, listing=listing, counted=counted
+    )
+    environment.globals.update(
+        wording=wording, frame=charts, WIDTH=WIDTH, MARK=Markup(DRAWING_MARK)
+    )
+    return environment

@@ -1,0 +1,60 @@
+"""The commented study that `oppdsl init` writes."""
+
+from __future__ import annotations
+
+import json
+import re
+
+from oppdsl.diagnostics import counted, listing, printable
+from oppdsl.grid.network import Network
+
+_YAML = """\
+# A PMU placement study of {size}. Solve it with: oppdsl solve FILE
+network: {network}
+
+# {zibs}
+{zib_switch}zero_injection: {zib_selector}
+
+# Buses that matter most for voltage stability. This one runs a power flow.
+# critical: participation >= 50% of max
+
+rules:
+  - observe all
+  # - cover critical by at least 2 pmus
+  # - observe all after any line outage
+  # - existing pmu at [{bus}]
+
+# What 'oppdsl test' checks.
+# expect:
+#   - status is optimal
+"""
+
+
+def starter_study(network: Network, source: dict[str, str], as_opp: bool) -> str:
+    """`source` holds the keys of the study's `network`."""
+    zibs = network.ids(network.zero_injection)
+    advice = f"Buses with no load or generation save PMUs. Here: {listing(zibs, 8) or 'none'}."
+    if not network.has_injections:
+        advice = "The file gives no loads or generators, so list the zero-injection buses yourself."
+    entries = ", ".join(f"{key}: {_quoted(value)}" for key, value in source.items())
+    bus = network.ids(network.real_buses)[0]
+    template = _as_opp(_YAML) if as_opp else _YAML
+    return template.format(
+        size=f"{printable(network.name)}, {counted(len(network.real_buses), 'bus')}",
+        network=f"{{{entries}}}" if len(source) > 1 else _quoted(source["file"]),
+        zibs=printable(advice),
+        zib_switch="" if zibs else "# ",
+        zib_selector="auto" if network.has_injections else f"[{json.dumps(bus)}]",
+        bus=json.dumps(bus),
+    )
+
+
+def _as_opp(template: str) -> str:
+    template = template.replace("rules:\n", "").replace("# expect:\n#   - ", "# expect ")
+    template = re.sub(r"^  (# )?- ", r"\1", template, flags=re.MULTILINE)
+    return re.sub(r"(network|injection|critical):", r"\1", template).replace("zero_inj", "zero inj")
+
+
+def _quoted(text: str) -> str:
+    plain = re.fullmatch(r"[\w./][\w./:-]*\w", text)
+    return text if plain else json.dumps(text, ensure_ascii=False)

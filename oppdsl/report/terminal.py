@@ -1,0 +1,247 @@
+"""Solved scenarios, verdicts and test runs, for the terminal."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+
+from oppdsl.diagnostics import counted, listing
+from oppdsl.report import wording
+from oppdsl.report.console import Words, fact, line, table
+from oppdsl.result import (
+    Channels,
+    Difference,
+    Explanation,
+    Ids,
+    Result,
+    RuleCheck,
+    StudyRun,
+    Verdict,
+)
+from oppdsl.vocabulary import Goal, Status
+
+_MOST_BUSES = 100
+_MOST_CHANNELS = 40
+_STYLES = {Status.OPTIMAL: "bold green", Status.FEASIBLE: "bold yellow"}
+
+
+def show_results(results: Sequence[Result]) -> None:
+    """One scenario in full, or several side by side."""
+    first = results[0]
+    name = (
+        first.study
+        if len(results) > 1 or first.scenario == "base"
+        else f"{first.study}, {first.scenario}"
+    )
+    line((name, "bold"))
+    if len(results) == 1:
+        _summary(first)
+        _details(first)
+        return
+    _comparison(results)
+    for result in results:
+        wired = result.verdict and result.verdict.channels
+        blind = result.status == Status.UNOBSERVABLE
+        listed = result.conflict or result.stages or result.alternatives or result.problems
+        if listed or wired or blind or _moves(result):
+            line()
+            line((result.scenario, "bold"))
+            _details(result)
+
+
+def _summary(result: Result) -> None:
+    status = (result.status.value, _STYLES.get(result.status, "bold red"))
+    fact("Result", f"{wording.headline(result)}: ", status, f" ({wording.standing(result)})")
+    if verdict := result.verdict:
+        fact("PMUs at", _buses(verdict.pmus) or "no bus")
+        if result.existing:
+            fact("Existing", _buses(result.existing))
+        weight = f", weight {wording.figure(verdict.weight)}" * (verdict.weight != verdict.observed)
+        fact(
+            "Observed",
+            f"{verdict.observed:,} of {verdict.buses:,} buses{weight}, SORI {verdict.sori:,}",
+        )
+    fact("Network", result.network)
+    fact("ZIBs", wording.zibs(result))
+    if result.critical:
+        fact("Critical", listing(result.critical))
+    _checks("Rules", result.verdict.rules if result.verdict else ())
+    _checks("Expected", result.expectations)
+
+
+def _comparison(results: Sequence[Result]) -> None:
+    def cells(result: Result) -> dict[str, Words]:
+        verdict = result.verdict
+        return {
+            "scenario": result.scenario,
+            "status": (result.status.value, _STYLES.get(result.status, "bold red")),
+            "verified": "yes" if result.verified else "no",
+            "PMUs": wording.figure(result.count),
+            "cost": wording.figure(result.cost),
+            "gap": wording.percent(result.gap),
+            "observed": f"{verdict.observed}/{verdict.buses}" if verdict else "-",
+            "weight": wording.figure(verdict.weight if verdict else None),
+            "ZIBs": f"{len(result.zero_injection)} {result.zib_rule}" * (result.zib_rule != "none")
+            or "none",
+            "passed": ("yes", "green") if result.passed else ("NO", "bold red"),
+            "PMUs at": listing(result.pmus, 8),
+        }
+
+    weighed = (r.verdict.weight != r.verdict.observed for r in results if r.verdict)
+    needed = {
+        "cost": any(map(wording.is_priced, results)),
+        "gap": any(result.gap for result in results),
+        "weight": any(weighed) and any(r.objective.startswith(Goal.OBSERVED) for r in results),
+    }
+    rows = [cells(result) for result in results]
+    header = [name for name in rows[0] if needed.get(name, True)]
+    left = ("scenario", "status", "verified", "ZIBs", "passed", "PMUs at")
+    table(header, ([row[name] for name in header] for row in rows), left)
+    for label, sets in (
+        ("ZIBs", {r.zero_injection for r in results}),
+        ("Critical", {r.critical for r in results}),
+    ):
+        if len(shared := sets - {()}) == 1:
+            fact(label, listing(shared.pop()))
+
+
+def _details(result: Result) -> None:
+    if result.verdict:
+        if result.verdict.unobserved:
+            fact("Blind", listing(result.verdict.unobserved))
+        _channels(result.verdict.channels)
+    _conflict(result)
+    for number, stage in enumerate(result.stages, 1):
+        totals = f"{stage.verdict.observed:,} of {result.buses:,} buses observed"
+        if result.critical:
+            totals += f", {stage.critical_observed} of {len(result.critical)} critical"
+        if wording.is_priced(result):
+            totals += f", cost so far {wording.figure(stage.verdict.cost)}"
+        fact(f"Stage {number}", f"add {listing(stage.added, 12) or 'none'}: {totals}")
+    for number, verdict in enumerate(result.alternatives, 1):
+        fact(f"Option {number}", _buses(verdict.pmus))
+    if result.alternatives:
+        fact("In all", _buses(tuple(result.shared)) or "no bus")
+    if moves := _moves(result):
+        fact("Lock", moves)
+    for problem in result.problems:
+        fact("Failed", (problem, "red"))
+
+
+def _moves(result: Result) -> str:
+    lock = result.lock
+    changes = {"add": lock.added, "remove": lock.removed} if lock else {}
+    return "; ".join(f"{verb} {_buses(buses)}" for verb, buses in changes.items() if buses)
+
+
+def _conflict(result: Result) -> None:
+    for number, check in enumerate(result.conflict):
+        where = f"{check.span.file}:{check.span.line}: "
+        fact(
+            "" if number else "Conflict",
+            where,
+            (check.rule, "bold"),
+            check.fault.replace("clashes at", ", at").removeprefix("clashes"),
+        )
+
+
+def _channels(channels: Channels | None) -> None:
+    for number, (pmu, far_ends) in enumerate((channels or {}).items()):
+        if number == _MOST_CHANNELS:
+            fact("", "…; --json lists them all")
+            break
+        branches = listing(f"{pmu}-{far}" for far in far_ends) or "no branch"
+        fact("" if number else "Channels", f"PMU {pmu} measures {branches}")
+
+
+def _checks(label: str, checks: Iterable[RuleCheck]) -> None:
+    for number, check in enumerate(checks):
+        mark = ("✓ ", "green") if check.holds else ("✗ ", "bold red")
+        rule = check.rule if len(check.rule) <= 120 else f"{check.rule[:119]}…"
+        fact("" if number else label, mark, rule, f": {check.fault}" if check.fault else "")
+
+
+def _buses(buses: Ids) -> str:
+    return listing(buses, _MOST_BUSES) + "; --json lists them all" * (len(buses) > _MOST_BUSES)
+
+
+def show_verdict(verdict: Verdict) -> None:
+    word = ("valid", "bold green") if verdict.valid else ("invalid", "bold red")
+    line(f"This placement of {counted(len(verdict.pmus), 'PMU')} is ", word)
+    fact("Observed", f"{verdict.observed:,} of {verdict.buses:,} buses, SORI {verdict.sori:,}")
+    if verdict.unobserved:
+        fact("Blind", _buses(verdict.unobserved))
+    _channels(verdict.channels)
+    _checks("Rules", verdict.rules)
+    for check in verdict.violations:
+        for failure in check.failures[5:_MOST_BUSES]:
+            fact("", f"  {failure}")
+
+
+def show_explanation(found: Explanation) -> None:
+    if not found.steps:
+        line(f"The study has no placement, so nothing observes bus {found.bus}.")
+        return
+    existing = f" and existing ones at {listing(found.existing)}" if found.existing else ""
+    line((f"With PMUs at {listing(found.pmus) or 'no bus'}{existing}:", "bold"))
+    for number, step in enumerate(found.steps, 1):
+        line(f"  {number}. {step.text}")
+
+
+def show_test_run(runs: Sequence[StudyRun], skipped: Sequence[str]) -> None:
+    for run in runs:
+        if run.errors:
+            line(f"{run.file} ", ("ERROR", "bold red"))
+        for result in run.results:
+            word = ("PASSED", "green") if result.passed else ("FAILED", "bold red")
+            line(
+                f"{run.file}::{result.scenario} ",
+                word,
+                (f" {result.status}, {wording.headline(result)}", "dim"),
+            )
+    for file in skipped:
+        line(f"{file} ", ("SKIPPED", "yellow"), (" not a whole study", "dim"))
+    failed = [(run, result) for run in runs for result in run.results if not result.passed]
+    for run, result in failed:
+        line()
+        line((f"___ {run.file}::{result.scenario} ___", "bold red"))
+        for problem in result.problems:
+            line(f"  {problem}")
+        _conflict(result)
+        if result.lock and result.lock.faults and result.verified:
+            line(f"  'oppdsl lock {run.file}' would {_moves(result) or 'record the plan anew'}")
+    errors = sum(bool(run.errors) for run in runs)
+    total = sum(len(run.results) for run in runs)
+    tally = [
+        f"{total - len(failed)} passed",
+        f"{len(failed)} failed" * bool(failed),
+        counted(errors, "error") * bool(errors),
+    ]
+    line()
+    line(
+        (
+            f"=== {', '.join(filter(None, tally))} ===",
+            "bold red" if failed or errors else "bold green",
+        )
+    )
+
+
+def show_differences(differences: Sequence[Difference]) -> None:
+    changed = [each for each in differences if each.changed]
+    if not changed:
+        line("No differences.")
+    for each in changed:
+        line((each.scenario, "bold"))
+        if each.status[0] != each.status[1]:
+            fact("Status", " → ".join(status or "absent" for status in each.status))
+        for label, (old, new) in (("Count", each.count), ("Cost", each.cost)):
+            change = "" if old is None or new is None else f" ({new - old:+g})"
+            fact(label, f"{wording.figure(old)} → {wording.figure(new)}{change}")
+        for label, sign, buses in (
+            ("Added", ("+ ", "green"), each.added),
+            ("Removed", ("- ", "red"), each.removed),
+            ("Rewired", ("~ ", "yellow"), each.rewired),
+            ("Critical", ("+ ", "green"), each.critical_added),
+            ("Critical", ("- ", "red"), each.critical_removed),
+        ):
+            if buses:
+                fact(label, sign, _buses(buses))

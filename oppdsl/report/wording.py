@@ -1,0 +1,47 @@
+"""Phrases that the terminal and the HTML report share."""
+
+from __future__ import annotations
+
+from oppdsl.diagnostics import counted, listing
+from oppdsl.result import Result
+from oppdsl.vocabulary import Goal, Status, ZibRule
+
+
+def figure(number: float | None) -> str:
+    return "-" if number is None else f"{number:,.6f}".rstrip("0").rstrip(".")
+
+
+def percent(fraction: float | None) -> str:
+    """Rounded up, so that a gap never reads smaller than it is."""
+    return "-" if fraction is None else f"{-(-round(fraction * 1e8) // 10_000) / 100:g}%"
+
+
+def is_priced(result: Result) -> bool:
+    return result.objective.startswith(Goal.COST) or result.cost != result.count
+
+
+def headline(result: Result) -> str:
+    if result.count is None:
+        return "no placement exists" if result.status == Status.INFEASIBLE else "no placement found"
+    text = counted(result.count, "new PMU" if result.existing else "PMU")
+    return f"{text} at a cost of {figure(result.cost)}" if is_priced(result) else text
+
+
+def standing(result: Result) -> str:
+    match result.status:
+        case Status.OPTIMAL:
+            return "proven best, and verified"
+        case Status.FEASIBLE:
+            return f"verified; the bound is {figure(result.bound)}, a gap of {percent(result.gap)}"
+        case Status.UNOBSERVABLE:
+            return "an optimum of the merged matrix, but it does not observe the grid"
+        case Status.INFEASIBLE:
+            return "the rules clash"
+    return "stopped before a placement or a proof that there is none"
+
+
+def zibs(result: Result, most: int = 12) -> str:
+    if result.zib_rule == ZibRule.NONE or not result.zero_injection:
+        return f"none used (rule {result.zib_rule})"
+    buses = counted(len(result.zero_injection), "bus")
+    return f"rule {result.zib_rule}, {buses}: {listing(result.zero_injection, most)}"

@@ -1,0 +1,86 @@
+"""Solves the scenarios of many studies in one go. A broken study stops no other."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from oppdsl.compiler.networks import Networks
+from oppdsl.diagnostics import InputError
+from oppdsl.files import write_text
+from oppdsl.result import StudyRun
+from oppdsl.runner.cluster import run_on_cluster
+from oppdsl.runner.interruption import Interruption
+from oppdsl.runner.locking import locked
+from oppdsl.runner.processes import run_here, run_in_processes
+from oppdsl.runner.records import LOCK_VERSION, Lock, lock_path, lock_text
+from oppdsl.runner.scenarios import Scenario, prepare
+
+Listener = Callable[[str, float | None, float], None]
+"""Told what is being solved, its best value so far and its bound."""
+
+
+@dataclass(frozen=True)
+class Options:
+    scenarios: Sequence[str] = ()
+    time_limit: float | None = None
+    jobs: int = 1
+    scheduler: str | None = None
+    alternatives: int = 0
+    use_lock: bool = True
+    enforce_lock: bool = False
+
+
+class Batch:
+    def __init__(self, paths: Sequence[Path], options: Options) -> None:
+        self.options = options
+        self.interruption = Interruption()
+        self.scenarios: dict[str, list[Scenario]] = {}
+        self._runs = {str(path): StudyRun(str(path)) for path in paths}
+        networks = Networks()
+        for file in self._runs:
+            try:
+                self.scenarios[file] = prepare(
+                    Path(file), networks, options.scenarios, options.use_lock
+                )
+            except InputError as failure:
+                self._runs[file] = StudyRun(file, errors=failure.diagnostics)
+
+    def checked(self) -> list[StudyRun]:
+        """The runs as far as they have come: before `solve`, just the mistakes."""
+        return list(self._runs.values())
+
+    def solve(self, listen: Listener) -> list[StudyRun]:
+        options = self.options
+        scenarios = [scenario for each in self.scenarios.values() for scenario in each]
+        tasks = [scenario.task(options.time_limit, options.alternatives) for scenario in scenarios]
+
+        def watch(number: int, best: float | None, bound: float) -> None:
+            listen(f"{scenarios[number].study_name}, {scenarios[number].name}", best, bound)
+
+        if options.scheduler and tasks:
+            solved = iter(run_on_cluster(tasks, options.scheduler, self.interruption))
+        elif options.jobs > 1 and len(tasks) > 1:
+            solved = iter(run_in_processes(tasks, options.jobs, watch, self.interruption))
+        else:
+            solved = iter(run_here(tasks, watch, self.interruption))
+        for file, own in self.scenarios.items():
+            pairs = [(scenario, next(solved)) for scenario in own]
+            try:
+                results = (scenario.result(each, options.enforce_lock) for scenario, each in pairs)
+                self._runs[file] = StudyRun(file, tuple(results))
+            except InputError as failure:
+                self._runs[file] = StudyRun(file, errors=failure.diagnostics)
+        return self.checked()
+
+    def write_lock(self, run: StudyRun) -> Path | None:
+        """Record a run, unless that would trade a plan for none: then the old lock stays."""
+        settled = all(result.verified or result.passed for result in run.results)
+        if run.errors or self.interruption.happened or not settled:
+            return None
+        pairs = zip(self.scenarios[run.file], run.results, strict=True)
+        entries = {each.name: locked(each.compiled.problem, result) for each, result in pairs}
+        path = lock_path(Path(run.file))
+        write_text(path, lock_text(Lock(version=LOCK_VERSION, scenarios=entries)))
+        return path

@@ -1,0 +1,106 @@
+"""A scenario on its way from the study to its result."""
+
+from __future__ import annotations
+
+import os
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from oppdsl.compiler.networks import Networks
+from oppdsl.compiler.scenario import Compiled, compile_scenario
+from oppdsl.diagnostics import Diagnostic, Mistakes, Span
+from oppdsl.language.loader import load_study
+from oppdsl.language.schema import Study, all_scenarios, origin, scenario_named
+from oppdsl.result import Result
+from oppdsl.runner.expectations import check_expectations, status_fault
+from oppdsl.runner.locking import check_lock, locked_placement
+from oppdsl.runner.records import Lock, lock_path, read_lock
+from oppdsl.runner.task import Solved, Task
+
+
+@dataclass(frozen=True)
+class Scenario:
+    name: str
+    study_name: str
+    compiled: Compiled
+    compile_seconds: float
+    lock: Lock | None
+
+    def task(self, time_limit: float | None = None, alternatives: int = 0) -> Task:
+        problem, settings = self.compiled.problem, self.compiled.study.solver
+        seconds = max(0.0, (time_limit or settings.time_limit) - self.compile_seconds)
+        previous = locked_placement(
+            problem, self.lock.scenarios.get(self.name) if self.lock else None
+        )
+        return Task(problem, seconds, settings.gap, previous, alternatives)
+
+    def result(self, solved: Solved, enforce_lock: bool = False) -> Result:
+        """With `enforce_lock`, a locked placement that no longer holds fails the scenario."""
+        compiled, problem = self.compiled, self.compiled.problem
+        ids, remarks = problem.network.ids, list(solved.notes)
+        result = Result(
+            study=self.study_name,
+            scenario=self.name,
+            status=solved.status,
+            network=problem.network.name,
+            buses=len(problem.network.real_buses),
+            objective=problem.goal + " then maximize redundancy" * problem.redundancy,
+            zib_rule=problem.zib_rule,
+            zero_injection=tuple(ids(compiled.declared_zibs)),
+            critical=tuple(ids(problem.critical)),
+            existing=tuple(ids(problem.existing)),
+            verdict=solved.verdict,
+            bound=solved.bound,
+            gap=solved.gap,
+            conflict=solved.conflict,
+            stages=solved.stages,
+            alternatives=solved.alternatives,
+        )
+        expectations = check_expectations(compiled, result)
+        problems = [solved.accident or status_fault(compiled, solved.status)]
+        problems += [
+            f"expected {e.rule} ({e.span}), but {e.fault}" for e in expectations if e.fault
+        ]
+        check = None
+        if self.lock and self.name in self.lock.scenarios:
+            check, stale = check_lock(compiled, self.lock.scenarios[self.name], result)
+            remarks += stale if enforce_lock else []
+            problems += [f"locked plan: {fault}" for fault in check.faults if enforce_lock]
+        elif self.lock and enforce_lock:
+            remarks.append(f"the lock has no scenario '{self.name}' yet")
+        place = Span(str(origin(compiled.study).path))
+        warnings = (Diagnostic(remark, place, severity="warning") for remark in remarks)
+        return replace(
+            result,
+            expectations=expectations,
+            lock=check,
+            problems=tuple(filter(None, problems)),
+            warnings=(*compiled.warnings, *warnings),
+        )
+
+
+def prepare(
+    source: Path | Study, networks: Networks, names: Sequence[str] = (), use_lock: bool = True
+) -> list[Scenario]:
+    """The named scenarios, or all, compiled. Raises every mistake that they hold, together."""
+    mistakes = Mistakes()
+    study = load_study(source, mistakes) if isinstance(source, Path) else source
+    if study is None:
+        raise mistakes.error()
+    available, lock, scenarios = all_scenarios(study), None, []
+    for name in () if mistakes.found else names:
+        scenario_named(study, name)
+    with mistakes.gathering():
+        if use_lock and os.path.lexists(path := lock_path(origin(study).path)):
+            lock = read_lock(path)
+    for name, variant in available.items():
+        if not names or name in names:
+            started = time.monotonic()
+            with mistakes.gathering():
+                compiled = compile_scenario(variant, networks)
+                seconds = time.monotonic() - started
+                scenarios.append(Scenario(name, study.name, compiled, seconds, lock))
+    mistakes.raise_any()
+    return scenarios

@@ -1,0 +1,126 @@
+"""One scenario's solve and verification, as a unit that can travel to another process."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
+
+from oppdsl import problem as rules
+from oppdsl.diagnostics import InternalError, counted, listing
+from oppdsl.problem import Placement, Problem
+from oppdsl.result import RuleCheck, Stage, Verdict
+from oppdsl.solver.clock import Clock
+from oppdsl.verifier.judge import judge
+from oppdsl.vocabulary import Goal, Status
+
+if TYPE_CHECKING:
+    from oppdsl.solver.planner import Outcome
+
+Progress = Callable[[float | None, float], None]
+
+_VERIFYING_SECONDS_PER_BUS = 2e-5
+_GOALS = (rules.Observe, rules.Cover, rules.Install)
+
+
+@dataclass(frozen=True)
+class Task:
+    problem: Problem
+    seconds: float
+    gap: float = 0.0
+    previous: Placement | None = None
+    alternatives: int = 0
+
+    def clock(self) -> Clock:
+        """The solver's share of the time; the verifier needs the rest."""
+        passes = 1 + len(self.problem.stages) + self.alternatives / 2
+        passes += sum(3 * (min(r.losses, 2) + r.outages) for r in self.problem.each(rules.Observe))
+        reserve = _VERIFYING_SECONDS_PER_BUS * len(self.problem.network.buses) * passes
+        return Clock(self.seconds - min(reserve, self.seconds / 2))
+
+
+@dataclass(frozen=True)
+class Solved:
+    status: Status
+    verdict: Verdict | None = None
+    bound: float | None = None
+    gap: float | None = None
+    conflict: tuple[RuleCheck, ...] = ()
+    stages: tuple[Stage, ...] = ()
+    alternatives: tuple[Verdict, ...] = ()
+    notes: tuple[str, ...] = ()
+    accident: str = ""
+    """What kept the solve from running to its end, such as a dead worker."""
+
+
+INTERRUPTED = Solved(Status.UNKNOWN, accident="interrupted before it was solved")
+
+
+def lost(reason: str) -> Solved:
+    return Solved(Status.UNKNOWN, accident=reason)
+
+
+def run_task(task: Task, clock: Clock | None = None, progress: Progress | None = None) -> Solved:
+    clock, problem = clock or task.clock(), task.problem
+    from oppdsl.solver.planner import Planner
+
+    outcome = Planner(problem, clock, task.gap).solve(task.previous, task.alternatives, progress)
+    if outcome.status == Status.INFEASIBLE:
+        return _infeasible(problem, clock)
+    if outcome.placement is None or outcome.value is None or outcome.bound is None:
+        return Solved(outcome.status, bound=outcome.bound)
+    verdict = _verified(problem, outcome.placement, outcome)
+    others = (_verified(problem, placement, outcome) for placement in outcome.alternatives[1:])
+    distance = abs(outcome.value - outcome.bound)
+    return Solved(
+        outcome.status,
+        verdict,
+        outcome.bound,
+        gap=distance and distance / max(outcome.value, outcome.bound),
+        stages=_stages(problem, outcome),
+        alternatives=(verdict, *others) if outcome.alternatives else (),
+        notes=outcome.notes,
+    )
+
+
+def _verified(problem: Problem, placement: Placement, outcome: Outcome) -> Verdict:
+    """Every placement passes through here before anyone sees it."""
+    verdict = judge(problem, placement)
+    if verdict.valid == (outcome.status == Status.UNOBSERVABLE):
+        faults = "; ".join(check.fault for check in verdict.violations) or "it is valid"
+        raise InternalError(f"the verifier rejects the solver's '{outcome.status}': {faults}")
+    worth = {Goal.PMUS: len(verdict.pmus), Goal.COST: verdict.cost, Goal.OBSERVED: verdict.weight}
+    if abs(worth[problem.goal] - (outcome.value or 0)) > 1e-12 * worth[problem.goal]:
+        raise InternalError(
+            f"the solver claims {outcome.value}, the verifier {worth[problem.goal]}"
+        )
+    return verdict
+
+
+def _stages(problem: Problem, outcome: Outcome) -> tuple[Stage, ...]:
+    """An early stage keeps every limit, but need not yet reach the goals of the full plan."""
+    early = replace(problem, rules=tuple(r for r in problem.rules if not isinstance(r, _GOALS)))
+    network, stages = problem.network, []
+    built: frozenset[int] = frozenset()
+    for placement, most in zip(outcome.stages, (*problem.stages, len(network.buses)), strict=False):
+        verdict = judge(early, placement)
+        if not (verdict.valid and built <= placement.pmus and len(placement.pmus) <= most):
+            raise InternalError("the verifier rejects a stage of the solver's roll-out")
+        critical = set(network.ids(problem.critical)) - set(verdict.unobserved)
+        stages.append(Stage(tuple(network.ids(placement.pmus - built)), verdict, len(critical)))
+        built = placement.pmus
+    return tuple(stages)
+
+
+def _infeasible(problem: Problem, clock: Clock) -> Solved:
+    from oppdsl.solver.conflict import find_conflict
+
+    conflict, network, checks = find_conflict(problem, clock), problem.network, []
+    for rule in conflict.rules:
+        whole_grid = isinstance(rule, rules.LimitPmus) and rule.buses == network.real_buses
+        buses = () if whole_grid else tuple(network.ids(rule.buses))
+        where = f"{counted(len(buses), 'bus')}: " if len(buses) > 1 else "bus "
+        fault = f"clashes at {where}{listing(buses)}" if buses else "clashes"
+        checks.append(RuleCheck(rule.text, rule.span, fault, buses))
+    notes = () if conflict.minimal else ("time ran out, so the conflict may not be minimal",)
+    return Solved(Status.INFEASIBLE, conflict=tuple(checks), notes=notes)
