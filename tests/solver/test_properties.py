@@ -1,0 +1,181 @@
+"""The whole pipeline against brute force, on random grids and random studies."""
+
+import tempfile
+from dataclasses import replace
+from pathlib import Path
+
+import pytest
+from hypothesis import Phase, assume, given, settings
+from hypothesis import strategies as st
+
+import oppdsl
+from oppdsl.runner import task
+from oppdsl.solver import devices, reductions, search, separation
+from tests import oracle
+
+MORE = settings(max_examples=max(400, settings().max_examples))
+
+
+def load(case, suffix=".yaml"):
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, f"study{suffix}")
+        path.write_text(case.yaml() if suffix == ".yaml" else case.opp(), encoding="utf-8")
+        return oppdsl.load(path)
+
+
+def agrees_with_brute_force(case):
+    result, optima = oppdsl.solve(load(case)), oracle.optima(case)
+    assert result.status == ("optimal" if optima else "infeasible")
+    if optima:
+        wiring = oracle.wiring_of(case, result.verdict)
+        assert oracle.is_valid(case, wiring)
+        assert oracle.is_valid(case, wiring, by_rank=True)
+        assert oracle.score(case, wiring) == oracle.score(case, optima[0])
+        assert result.bound == abs(oracle.score(case, wiring)[0])
+        assert result.cost == oracle.cost(case, case.positions(result.pmus))
+
+
+@given(oracle.grids(most=10))
+def test_the_fewest_pmus_equal_brute_force_and_have_full_rank(case):
+    agrees_with_brute_force(case)
+
+
+@MORE
+@given(oracle.studies())
+def test_any_mix_of_rules_and_objectives_equals_brute_force(case):
+    agrees_with_brute_force(case)
+
+
+@MORE
+@given(oracle.studies())
+def test_the_paths_that_only_large_grids_take_equal_brute_force_too(case):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(separation.Separator, "seed", lambda *_: None)
+        patch.setattr(devices, "MOST_WIRINGS", 2)
+        patch.setattr(search, "_HARD_WORK", -1)
+        patch.setattr(search, "_WINDOW_WORK", 1)
+        agrees_with_brute_force(case)
+
+
+@MORE
+@given(oracle.studies(), st.data())
+def test_the_verifier_judges_any_placement_as_brute_force_does(case, data):
+    wiring = data.draw(st.sampled_from(list(oracle.wirings(case))[::-1]))
+    channels = {case.ids[pmu]: [case.ids[far] for far in wires] for pmu, wires in wiring.items()}
+    verdict = oppdsl.verify(load(case), list(channels), channels=channels)
+    assert verdict.valid == oracle.is_valid(case, wiring)
+    assert case.positions(verdict.unobserved) == set(case.buses) - oracle.observed(case, wiring)
+    for failure in (failure for check in verdict.rules for failure in check.failures):
+        left = {pmu: wires for pmu, wires in wiring.items() if case.ids[pmu] not in failure.pmus}
+        ends = case.positions(failure.branch)
+        opened = [i for i, branch in enumerate(case.branches) if set(branch) == ends] or [None]
+        assert any(
+            case.ids.index(failure.bus) not in oracle.observed(case, left, i) for i in opened
+        )
+
+
+@given(oracle.grids(most=14))
+def test_a_stronger_zib_rule_never_needs_more_pmus(case):
+    counts = [oppdsl.solve(load(replace(case, zib_rule=rule))).count for rule in oracle.RULES]
+    assert counts == sorted(counts, reverse=True)
+
+
+@given(oracle.grids(most=14), st.data())
+def test_renumbering_the_buses_changes_no_count(case, data):
+    new = data.draw(st.permutations(case.buses))
+    renumbered = replace(
+        case,
+        ids=tuple(range(100, 100 + len(new))),
+        branches=tuple((new[a], new[b]) for a, b in case.branches),
+        zibs=frozenset(new[bus] for bus in case.zibs),
+    )
+    assert oppdsl.solve(load(renumbered)).count == oppdsl.solve(load(case)).count
+
+
+@given(oracle.studies())
+def test_a_study_means_the_same_in_both_syntaxes(case):
+    yaml, opp = load(case, ".yaml"), load(case, ".opp")
+    assert yaml == opp
+    assert oppdsl.solve(yaml).pmus == oppdsl.solve(opp).pmus
+
+
+@given(oracle.studies())
+def test_a_conflict_clashes_and_needs_each_of_its_rules(case):
+    assume(not oracle.optima(case))
+    case = replace(case, rules=tuple(dict.fromkeys(case.rules)))
+    blamed = {check.rule for check in oppdsl.solve(load(case)).conflict}
+    facts = [rule for rule in case.rules if rule[0] in ("existing", "flow", "injection")]
+    clashing = [rule for rule in case.rules if case.phrase(rule) in blamed and rule not in facts]
+    assert not oracle.optima(replace(case, rules=(*facts, *clashing)))
+    for rule in clashing:
+        assert oracle.optima(replace(case, rules=(*facts, *(r for r in clashing if r != rule))))
+
+
+@given(oracle.grids())
+def test_the_alternatives_are_all_the_optima(case):
+    found = [
+        case.positions(each.pmus) for each in oppdsl.solve(load(case), alternatives=99).alternatives
+    ]
+    assert sorted(map(sorted, found)) == sorted(map(sorted, oracle.optima(case)))
+
+
+@given(oracle.studies(), st.data())
+def test_the_first_stage_is_the_best_start_of_any_optimal_plan(case, data):
+    assume(all(case.prices) and case.goal != "maximize observed")
+    assume(optima := oracle.optima(case))
+    critical = data.draw(st.frozensets(st.sampled_from(case.buses), max_size=2))
+    staged = replace(
+        case, extra={"stages": [1, "rest"], "critical": [case.ids[b] for b in critical]}
+    )
+    first, last = oppdsl.solve(load(staged)).stages
+
+    def merit(wiring, pmus):
+        seen = oracle.observed(case, {pmu: wiring[pmu] for pmu in pmus | case.union("existing")})
+        return len(seen & critical), oracle.weight(case, seen)
+
+    best = max(merit(plan, start) for plan in optima for start in [set(), *({pmu} for pmu in plan)])
+    assert (first.critical_observed, first.verdict.weight) == best
+    assert oracle.score(case, oracle.wiring_of(case, last.verdict)) == oracle.score(case, optima[0])
+
+
+def ignore_blind_sets(patch):
+    patch.setattr(separation.Separator, "seed", lambda *_: None)
+    patch.setattr(separation.Separator, "broken_rules", lambda *_: [])
+
+
+def ignore_blind_sets_unverified(patch):
+    ignore_blind_sets(patch)
+    patch.setattr(task, "_verified", lambda problem, placement, _: task.judge(problem, placement))
+
+
+def ignore_outages(patch):
+    patch.setattr(separation.Separator, "_require_despite", lambda *_: None)
+    patch.setattr(separation.Separator, "_after_outages", lambda *_: [])
+
+
+def stop_at_the_first_answer(patch):
+    def claim_proof(self):
+        self.bound = self.incumbent.value
+
+    patch.setattr(search.Search, "_round", claim_proof)
+
+
+def ignore_demand_in_dominance(patch):
+    patch.setattr(reductions._Reducer, "_demand", lambda *_: 1)
+
+
+@pytest.mark.parametrize(
+    ("sabotage", "caught_by"),
+    [
+        (ignore_blind_sets, oppdsl.InternalError),
+        (ignore_outages, oppdsl.InternalError),
+        (ignore_blind_sets_unverified, AssertionError),
+        (stop_at_the_first_answer, AssertionError),
+        (ignore_demand_in_dominance, (AssertionError, oppdsl.InternalError)),
+    ],
+)
+def test_the_properties_fail_when_the_solver_is_broken(sabotage, caught_by, monkeypatch):
+    sabotage(monkeypatch)
+    once = settings(max_examples=2000, phases=[Phase.generate], report_multiple_bugs=False)
+    with pytest.raises(caught_by):
+        once(given(oracle.studies())(agrees_with_brute_force))()
