@@ -54,10 +54,14 @@ def _options(
     pass
 
 
+def collect_less_often() -> None:
+    """A large grid is millions of small objects without cycles, which the collector rescans."""
+    gc.set_threshold(200_000, 50, 50)
+
+
 def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")
-    # A large grid is millions of small objects without cycles; collecting often wastes a third.
-    gc.set_threshold(100_000, 20, 20)
+    collect_less_often()
     app(prog_name="oppdsl")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import sys
+import threading
 import time
 
 from oppdsl.diagnostics import printable
@@ -12,31 +13,42 @@ _QUIET_SECONDS = 1.5
 
 
 class Progress:
-    """One line that rewrites itself in a terminal; in a log, a new line every few seconds."""
+    """One line that rewrites itself in a terminal; in a log, a new line when the figures move."""
 
     def __init__(self) -> None:
-        self._live = sys.stderr.isatty()
+        self._stream = sys.stderr
+        self._live = self._stream.isatty()
         self._started: dict[str, float] = {}
-        self._next = 0.0
-        self._shown: tuple[object, ...] = ()
+        self._latest: tuple[str, float | None, float] | None = None
+        self._finished = threading.Event()
+        self._thread = threading.Thread(target=self._show, daemon=True)
 
     def __call__(self, name: str, best: float | None, bound: float) -> None:
-        now = time.monotonic()
-        if self._started.setdefault(name, now) + _QUIET_SECONDS > now:
-            return
-        if now < self._next or self._shown == (name, best, bound):
-            return
-        self._next, self._shown = now + (0.1 if self._live else 2), (name, best, bound)
-        text = f"{now - self._started[name]:4.0f} s  best {figure(best)}  bound {figure(bound)}"
-        if best:
-            text += f"  gap {percent(abs(best - bound) / max(best, bound))}"
-        text += f"  {printable(name)[:30]}"
-        sys.stderr.write(f"\r\x1b[K{text}" if self._live else f"{text}\n")
-        sys.stderr.flush()
+        self._started.setdefault(name, time.monotonic())
+        self._latest = name, best, bound
 
     def __enter__(self) -> Progress:
+        self._thread.start()
         return self
 
     def __exit__(self, *_: object) -> None:
-        if self._live and self._shown:
-            sys.stderr.write("\r\x1b[K")
+        self._finished.set()
+        self._thread.join()
+
+    def _show(self) -> None:
+        shown = None
+        while not self._finished.wait(0.25 if self._live else 2):
+            if not (latest := self._latest) or (latest == shown and not self._live):
+                continue
+            name, best, bound = latest
+            if (seconds := time.monotonic() - self._started[name]) < _QUIET_SECONDS:
+                continue
+            text = f"{seconds:4.0f} s  best {figure(best)}  bound {figure(bound)}"
+            if best:
+                text += f"  gap {percent(abs(best - bound) / max(best, bound))}"
+            text += f"  {printable(name)[:30]}"
+            self._stream.write(f"\r\x1b[K{text}" if self._live else f"{text}\n")
+            self._stream.flush()
+            shown = latest
+        if shown and self._live:
+            self._stream.write("\r\x1b[K")

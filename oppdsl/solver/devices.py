@@ -40,17 +40,18 @@ class Devices:
 
     def _add(self, bus: int) -> None:
         around, program = self.neighbours[bus], self.program
-        most = len(around) if self.limit is None else min(self.limit, len(around))
-        sizes = range(0 if self._may_idle and self.limit is not None else most, most + 1)
+        if self.limit is None or (len(around) <= self.limit and not self._may_idle):
+            self.standing[bus] = [program.variable("pmu", bus)]
+            self.sees[self.standing[bus][0]] = (bus, *around)
+            return
+        most = min(self.limit, len(around))
+        sizes = range(0 if self._may_idle else most, most + 1)
         if sum(math.comb(len(around), size) for size in sizes) > MOST_WIRINGS:
             self._add_channels(bus, most)
             return
         ways = [way for size in sizes for way in combinations(around, size)]
-        if len(ways) == 1:
-            self.standing[bus] = [program.variable("pmu", bus)]
-        else:
-            self.standing[bus] = [program.variable("pmu_measuring", bus, *way) for way in ways]
-            program.add("one_pmu", at_most(self.standing[bus], 1))
+        self.standing[bus] = [program.variable("pmu_measuring", bus, *way) for way in ways]
+        program.add("one_pmu", at_most(self.standing[bus], 1))
         self.sees.update(zip(self.standing[bus], ((bus, *way) for way in ways), strict=True))
 
     def _add_channels(self, bus: int, count: int) -> None:
@@ -74,6 +75,9 @@ class Devices:
         `standing` are those of a stage; the corridor between the buses `cut` is out.
         """
         standing, inside = self.standing if standing is None else standing, set(buses)
+        if self.limit is None and not cut:
+            sites = inside.union(*map(self.neighbours.__getitem__, inside))
+            return [standing[site][0] for site in sites if site in standing]
         outside: dict[int, list[int]] = {}
         for bus in sorted(inside):
             for site in self.neighbours[bus]:

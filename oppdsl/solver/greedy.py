@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import heapq
+import math
 from collections.abc import Iterable
 
 from oppdsl.solver.incumbent import Incumbent
@@ -23,6 +25,8 @@ def first_answer(incumbent: Incumbent) -> None:
     rows.sort(key=lambda row: len(row.columns))
     solution = _cover(incumbent, frozenset(), rows, set(formulation.problem.network.real_buses))
     repair(incumbent, solution, incumbent.offer(solution))
+    if formulation.plan.observed and incumbent.solution is not None:
+        incumbent.offer(_spend(incumbent, incumbent.current()))
 
 
 def repair(
@@ -45,6 +49,35 @@ def repair(
         )
         if not (broken := incumbent.offer(solution)):
             return
+
+
+def _spend(incumbent: Incumbent, solution: Solution) -> Solution:
+    """While the budgets last, add the PMU that sees the most weight that is still dark."""
+    formulation, program = incumbent.formulation, incumbent.program
+    devices, weights = formulation.devices, formulation.problem.prices.weight
+    chosen, dark = set(solution), set(incumbent.separator.sight(solution).unknown)
+    budgets = [dict(row.terms()) for row in incumbent.conditions]
+    slacks = [row.slack(chosen) for row in incumbent.conditions]
+    yard_of = {pmu: yard for yard, pmus in formulation.substations.items() for pmu in pmus}
+    queue = [(-math.inf, c) for c in formulation.pmus_at(formulation.sites) if c not in chosen]
+    while queue:
+        _, column = heapq.heappop(queue)
+        site, *far = devices.sees[column]
+        wanted = far or sorted(dark.intersection(devices.neighbours[site]))
+        added = {*devices.wired_to(site, wanted), yard_of.get(column, column)} - chosen
+        view = devices.view(site, added)
+        uses = [sum(budget.get(each, 0) for each in added) for budget in budgets]
+        gain = sum(weights[bus] for bus in dark.intersection(view)) / max(1, -sum(uses))
+        if gain and queue and -gain > queue[0][0]:
+            heapq.heappush(queue, (-gain, column))
+        elif gain and all(slack + use >= 0 for slack, use in zip(slacks, uses, strict=True)):
+            chosen |= added
+            if any(row.slack(chosen) < 0 for row in program.touching(added)):
+                chosen -= added
+                continue
+            slacks = [slack + use for slack, use in zip(slacks, uses, strict=True)]
+            dark.difference_update(view)
+    return frozenset(chosen)
 
 
 def _cover(incumbent: Incumbent, solution: Solution, rows: list[Row], dark: set[int]) -> Solution:

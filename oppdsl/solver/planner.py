@@ -17,7 +17,9 @@ from oppdsl.vocabulary import Goal, Status, ZibRule
 JOINT_STAGES_UP_TO = 300
 """Up to this many buses, the roll-out also chooses among the optimal plans."""
 _LARGEST_OBJECTIVE = 10**9
-_STAGE_ROUNDS = 6
+_STAGE_ROUNDS = 3
+_STAGE_GAP = 0.02
+"""Where the plan is held, each stage is ordered to within this."""
 
 Progress = Callable[[float | None, float], None]
 """Told the best value so far, if any, and the bound."""
@@ -158,6 +160,8 @@ class Planner:
             floor, gap = floor + scale * won, 0.0
         else:
             conditions, gap = [*conditions, at_most(level.costs, won)], self.gap
+        if held:
+            gap = max(gap, _STAGE_GAP)
         search = Search(self.separator, costs, conditions, gap)
         search.bound = max(search.bound, floor)
         if held:
@@ -184,7 +188,11 @@ class Planner:
         aims = [{stage.observed[bus]: -1 for bus in critical} for stage in formulation.stages]
         for costs in filter(None, [*aims, *(formulation.weight(s)[0] for s in formulation.stages)]):
             level = self._refine(
-                level, costs, "the best order of stages", held=held, patience=_STAGE_ROUNDS
+                level,
+                costs,
+                "the best order of stages",
+                held=held,
+                patience=_STAGE_ROUNDS if held else math.inf,
             )
         return level
 

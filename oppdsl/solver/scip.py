@@ -38,7 +38,15 @@ _FOR_COVERING = {
     "heuristics/fracdiving/freq": 10,
     "heuristics/fracdiving/freqofs": 0,
 }
-_LARGEST_DIVE = 3000
+_DEEP_CUTS = {
+    "separating/zerohalf/maxroundsroot": 120,
+    "separating/zerohalf/goodscore": 0.5,
+    "separating/zerohalf/badscore": 0.1,
+    "separating/maxstallroundsroot": 30,
+    "separating/minefficacyroot": 1e-5,
+    "lp/rowagelimit": 50,
+}
+_LARGE_PART = 3000
 _SHALLOW = 100
 """Up to this many nodes, strong branching costs more than it saves."""
 _SMALL_PART = 700
@@ -49,6 +57,8 @@ class Effort(NamedTuple):
     nodes_if_small: int
     thorough: bool = False
     """Whether a part with side rows gets all of SCIP's presolving, cuts and heuristics."""
+    deep_cuts: bool = False
+    """Whether a large part, whose bound comes from its root alone, is cut for much longer."""
 
     def nodes_for(self, columns: int) -> int:
         return min(self.nodes_if_small if columns <= _SMALL_PART else self.nodes, 2**40)
@@ -127,7 +137,9 @@ def _configure(scip: Any, part: Part, effort: Effort) -> None:
     scip.setHeuristics(pyscipopt.SCIP_PARAMSETTING.OFF)
     scip.setSeparating(pyscipopt.SCIP_PARAMSETTING.OFF)
     scip.setParams(_FOR_COVERING)
-    if len(part.costs) > _LARGEST_DIVE:
+    if effort.deep_cuts and len(part.costs) > _LARGE_PART:
+        scip.setParams(_DEEP_CUTS)
+    if len(part.costs) > _LARGE_PART:
         scip.setParam("heuristics/fracdiving/freq", -1)
     if nodes <= _SHALLOW:
         scip.setParam("branching/pscost/priority", 1_000_000)

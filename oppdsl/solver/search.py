@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from random import Random
 
 from oppdsl.diagnostics import InternalError
@@ -75,18 +76,22 @@ class Search:
     def run(self, *starts: Solution, patience: float = math.inf) -> None:
         """Search until the gap closes or time is up, or after `patience` hard rounds."""
         incumbent = self.incumbent
+        # Without equations the first round is exact, and sooner done than a first answer.
+        direct = not (self.separator.equations.groups or self._has_failures or self._has_claims)
         try:
             for start in starts:
                 greedy.repair(incumbent, start, incumbent.offer(start), near=())
-            if incumbent.solution is None:
+            if incumbent.solution is None and not direct:
                 greedy.first_answer(incumbent)
             if not self._done:
-                self._seed()
+                self._seed(self.presolves and not direct)
             while not self._done and patience >= self._hard:
                 patience -= self._hard
                 self._round()
         except OutOfTimeError:
-            pass
+            if incumbent.solution is None and direct:
+                with suppress(OutOfTimeError):
+                    greedy.first_answer(incumbent)
         except InfeasibleError:
             self.bound = math.inf
         if self.bound > incumbent.value:
@@ -99,10 +104,10 @@ class Search:
         worth = self.incumbent.value
         return worth - self.bound <= self.gap * max(abs(worth), abs(self.bound))
 
-    def _seed(self) -> None:
+    def _seed(self, presolve: bool) -> None:
         incumbent = self.incumbent
         unknown = set(range(len(self.formulation.neighbours)))
-        if self.presolves and not (incumbent.conditions or incumbent.ones or incumbent.zeros):
+        if presolve and not (incumbent.conditions or incumbent.ones or incumbent.zeros):
             incumbent.ones, incumbent.zeros, unknown = settle_sites(self.separator, incumbent.costs)
         self.separator.seed(unknown)
 
@@ -110,7 +115,9 @@ class Search:
         incumbent, program = self.incumbent, self.separator.program
         free = frozenset(range(len(program.variables))) - incumbent.ones - incumbent.zeros
         rows, before = [*program.rows, *self._binding], incumbent.value
-        effort = Effort(self._effort, self._effort * _SMALL_PART_NODES, thorough=True)
+        effort = Effort(
+            self._effort, self._effort * _SMALL_PART_NODES, thorough=True, deep_cuts=self._hard
+        )
         relaxation = Relaxation(
             incumbent,
             rows,
@@ -129,7 +136,12 @@ class Search:
             self._report()
         if self._done:
             return
-        greedy.repair(incumbent, answer.solution, incumbent.offer(answer.solution))
+        broken = incumbent.offer(answer.solution)
+        if self._done:
+            return
+        greedy.repair(incumbent, answer.solution, broken)
+        if incumbent.solution is None and not answer.proven:
+            greedy.first_answer(incumbent)
         self._bind(answer)
         if self._hard and not self._done:
             self._mend(answer.solution)
@@ -164,9 +176,12 @@ class Search:
         incumbent.offer(rival.current())
 
     def _wander(self, incumbent: Incumbent) -> None:
-        failures = any(rule.losses or rule.outages for rule in self.separator.rules)
-        if not (failures or self._has_claims or incumbent.conditions):
+        if not (self._has_failures or self._has_claims or incumbent.conditions):
             Walk(incumbent, incumbent.current()).wander(self._random)
+
+    @property
+    def _has_failures(self) -> bool:
+        return any(rule.losses or rule.outages for rule in self.separator.rules)
 
     @property
     def _has_claims(self) -> bool:

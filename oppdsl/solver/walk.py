@@ -9,7 +9,7 @@ from oppdsl.solver.incumbent import Incumbent
 from oppdsl.solver.program import Solution
 
 _TRIES = 3
-_PATIENCE = 4
+_PATIENCE = 10
 
 
 class Walk:

@@ -10,7 +10,6 @@ def solved(name):
     slack = regulating.loc[regulating.target_p.idxmax(), "bus_id"]
     settings = powsybl.loadflow.Parameters(
         distributed_slack=False,
-        read_slack_bus=False,
         use_reactive_limits=False,
         provider_parameters={
             "newtonRaphsonConvEpsPerEq": "1e-9",

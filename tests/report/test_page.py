@@ -54,7 +54,8 @@ def click_bus(page, bus):
     x, y = page.evaluate(
         """id => {
           const data = JSON.parse(document.getElementById("data").textContent)[0];
-          const bus = data.ids.indexOf(id), matrix = document.querySelector(".diagram").getScreenCTM();
+          const bus = data.ids.indexOf(id);
+          const matrix = document.querySelector(".diagram").getScreenCTM();
           const point = new DOMPoint(data.x[bus], data.y[bus]).matrixTransform(matrix);
           return [point.x, point.y];
         }""",
