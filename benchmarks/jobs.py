@@ -69,7 +69,7 @@ def stages(case: str) -> Figures:
 
 
 def modes(case: str, dense: bool) -> Figures:
-    """The power flow and ten modes. The dense way forms J_R by a sparse solve, then calls LAPACK."""
+    """The power flow and ten modes. The dense way forms J_R and calls LAPACK."""
     import numpy as np
 
     from oppdsl.stability.continuation import operating_point

@@ -64,4 +64,7 @@ def main() -> None:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")
     collect_less_often()
-    app(prog_name="oppdsl")
+    try:
+        app(prog_name="oppdsl")
+    finally:
+        gc.freeze()  # spares a last collection at exit

@@ -19,7 +19,8 @@ if TYPE_CHECKING:
 
 Progress = Callable[[float | None, float], None]
 
-_VERIFYING_SECONDS_PER_BUS = 2e-5
+_WINDING_UP_SECONDS = 0.5
+_VERIFYING_SECONDS_PER_BUS = 5e-5
 _GOALS = (rules.Observe, rules.Cover, rules.Install)
 
 
@@ -34,9 +35,9 @@ class Task:
     def clock(self) -> Clock:
         """The solver's share of the time; the verifier needs the rest."""
         passes = 1 + len(self.problem.stages) + self.alternatives / 2
-        passes += sum(3 * (min(r.losses, 2) + r.outages) for r in self.problem.each(rules.Observe))
+        passes += sum(min(r.losses, 3) ** 2 + r.outages for r in self.problem.each(rules.Observe))
         reserve = _VERIFYING_SECONDS_PER_BUS * len(self.problem.network.buses) * passes
-        return Clock(self.seconds - min(reserve, self.seconds / 2))
+        return Clock(self.seconds - min(_WINDING_UP_SECONDS + reserve, self.seconds / 2))
 
 
 @dataclass(frozen=True)

@@ -56,7 +56,7 @@ def blind_sets_in(
     done: set[int] = set()
     for bus in sorted(unknown & targets):
         if bus not in done:
-            grown = _grow(equations, bus, unknown)
+            grown = _grow(equations, bus, unknown, clock)
             found = _shrink(equations, grown, {bus} if each else targets, clock)
             done |= found if each else grown
             yield frozenset(found)
@@ -71,7 +71,7 @@ def _breaking_in(equations: Equations, members: BlindSet) -> Iterator[int]:
                 yield equation
 
 
-def _grow(equations: Equations, first: int, unknown: set[int]) -> set[int]:
+def _grow(equations: Equations, first: int, unknown: set[int], clock: Clock) -> set[int]:
     """A blind set around `first`: answer each equation that breaks in with one more unknown."""
     groups, holding = equations.groups, equations.holding
     members, inside = {first}, dict.fromkeys(holding[first], 1)
@@ -92,6 +92,7 @@ def _grow(equations: Equations, first: int, unknown: set[int]) -> set[int]:
     if not equations.simultaneous:
         return members
     while first not in (blind := equations.blind_within(members)):
+        clock.check()
         members |= {b for bus in members for e in holding[bus] for b in groups[e] if b in unknown}
     return blind
 

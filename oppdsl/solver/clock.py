@@ -3,6 +3,11 @@
 from __future__ import annotations
 
 import time
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from typing import TypeVar
+
+T = TypeVar("T")
 
 
 class OutOfTimeError(Exception):
@@ -11,15 +16,29 @@ class OutOfTimeError(Exception):
 
 class Clock:
     def __init__(self, seconds: float) -> None:
-        self._deadline = time.monotonic() + seconds
+        self._end = self._deadline = time.monotonic() + seconds
 
     @property
     def remaining(self) -> float:
         return max(0.0, self._deadline - time.monotonic())
 
     def stop(self) -> None:
-        self._deadline = min(self._deadline, time.monotonic())
+        self._end = self._deadline = time.monotonic()
 
     def check(self) -> None:
         if time.monotonic() >= self._deadline:
             raise OutOfTimeError
+
+    def paced(self, items: Iterable[T]) -> Iterator[T]:
+        for item in items:
+            self.check()
+            yield item
+
+    @contextmanager
+    def share(self, fraction: float) -> Iterator[None]:
+        """Leave the rest of the remaining time to whatever comes next."""
+        self._deadline -= (1 - fraction) * self.remaining
+        try:
+            yield
+        finally:
+            self._deadline = self._end

@@ -9,6 +9,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Set
 
+from oppdsl.solver.clock import Clock
 from oppdsl.solver.equations import Equations
 from oppdsl.solver.formulation import Formulation, Phase
 from oppdsl.solver.program import Row, at_least, at_most, implies
@@ -19,7 +20,12 @@ FAMILY = "yields"
 
 class Credits:
     def __init__(
-        self, formulation: Formulation, equations: Equations, phase: Phase, targets: Set[int]
+        self,
+        formulation: Formulation,
+        equations: Equations,
+        phase: Phase,
+        targets: Set[int],
+        clock: Clock,
     ) -> None:
         self.phase = phase
         self._holding = equations.holding
@@ -27,7 +33,7 @@ class Credits:
         self._of_equation: list[list[Row]] = []
         self._of_bus: dict[int, Row] = {}
         wanted = targets | phase.observed.keys()
-        for equation, group in enumerate(equations.groups):
+        for equation, group in enumerate(clock.paced(equations.groups)):
             columns = []
             for bus in (b for b in group if b in wanted and b != equations.barred[equation]):
                 column = formulation.program.variable(
@@ -42,7 +48,7 @@ class Credits:
                 at_most({**one, claim: -1}, 0) for claim in claims if not equations.simultaneous
             ]
             self._of_equation.append(rows or [at_most(one, 1)])
-        for bus in sorted(wanted):
+        for bus in clock.paced(sorted(wanted)):
             credits = [
                 self._columns[e, bus] for e in self._holding[bus] if (e, bus) in self._columns
             ]

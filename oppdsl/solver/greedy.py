@@ -8,6 +8,7 @@ from collections.abc import Iterable
 
 from oppdsl.solver.incumbent import Incumbent
 from oppdsl.solver.program import Row, Solution, at_least
+from oppdsl.solver.reductions import InfeasibleError
 from oppdsl.solver.walk import Walk
 
 _PRUNINGS = 3
@@ -35,6 +36,8 @@ def repair(
     """Add PMUs until nothing is broken, then drop those, of the buses `near`, that can go."""
     for _ in range(_PRUNINGS):
         while broken:
+            if any(len(row.columns) < row.bound for row in broken):
+                raise InfeasibleError
             dark = set(incumbent.separator.sight(solution).unknown)
             solution = incumbent.formulation.with_implied(solution)
             more = _cover(incumbent, solution, broken, dark)

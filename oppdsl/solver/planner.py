@@ -16,6 +16,8 @@ from oppdsl.vocabulary import Goal, Status, ZibRule
 
 JOINT_STAGES_UP_TO = 300
 """Up to this many buses, the roll-out also chooses among the optimal plans."""
+_FIRST_SHARE = 0.7
+"""Of the time, for the objective itself where tie-breaks or stages follow."""
 _LARGEST_OBJECTIVE = 10**9
 _STAGE_ROUNDS = 3
 _STAGE_GAP = 0.02
@@ -49,11 +51,13 @@ class _Level:
 class Planner:
     def __init__(self, problem: Problem, clock: Clock, gap: float = 0.0) -> None:
         self.problem = problem
+        self.clock = clock
         self.gap = gap
         self.formulation = Formulation(problem)
         self.separator = Separator(self.formulation, problem.each(Observe), clock)
         self.costs, self.unit = self._objective()
         self._notes: list[str] = []
+        self._share = _FIRST_SHARE if problem.stages else 1
 
     def solve(
         self,
@@ -71,7 +75,11 @@ class Planner:
         search = Search(self.separator, self.costs, gap=self.gap, report=report)
         if self.problem.zib_rule == ZibRule.MERGED and (failed := self._cap_by_matrix(search)):
             return failed
-        search.run(*starts)
+        more = previous or alternatives or self.problem.stages or self.problem.redundancy
+        with self.clock.share(_FIRST_SHARE if more else 1):
+            search.run(*starts)
+        if search.best is None and not search.infeasible and self.clock.remaining:
+            search.run()
         if search.best is None:
             if search.infeasible:
                 return Outcome(Status.INFEASIBLE)
@@ -80,7 +88,9 @@ class Planner:
         level = optimum = self._break_ties(_Level(search.best, self.costs, search.proven))
         if previous:
             moves = dict.fromkeys(self.formulation.pmus_at(sorted(previous.pmus)), -1)
-            level = self._refine(level, moves, "the fewest moves from the lock", *starts)
+            level = self._refine(
+                level, moves, "the fewest moves from the lock", *starts, share=self._share
+            )
         if self.problem.stages:
             level = self._order_stages(level)
         worth = value(self.costs, level.solution)
@@ -101,7 +111,7 @@ class Planner:
         """A search under the rules as stated: for `merged`, the paper's matrix alone."""
         separator = self.separator
         if self.problem.zib_rule == ZibRule.MERGED:
-            separator = Separator(self.formulation, [], separator.clock)
+            separator = Separator(self.formulation, [], self.clock)
         return Search(separator, self.costs, gap=gap)
 
     def amount(self, units: float) -> float:
@@ -132,10 +142,12 @@ class Planner:
     def _break_ties(self, level: _Level) -> _Level:
         count = self.formulation.count()
         if self.problem.redundancy:
-            return self._refine(level, self.formulation.redundancy(), "the most redundancy")
+            return self._refine(
+                level, self.formulation.redundancy(), "the most redundancy", share=self._share
+            )
         if any(not self.costs.get(column) for column in count):
             # Some PMUs cost the objective nothing, and should still not be placed for nothing.
-            return self._refine(level, count, "", patience=0)
+            return self._refine(level, count, "", patience=0, share=self._share)
         return level
 
     def _refine(
@@ -145,6 +157,7 @@ class Planner:
         aim: str,
         *starts: Solution,
         patience: float = math.inf,
+        share: float = 1,
         held: tuple[Solution, Solution] | None = None,
     ) -> _Level:
         """Minimise `costs` without giving up anything that `level` has won."""
@@ -166,7 +179,9 @@ class Planner:
         search.bound = max(search.bound, floor)
         if held:
             search.incumbent.ones, search.incumbent.zeros = held
-        search.run(level.solution, *starts, patience=patience)
+        with self.clock.share(share):
+            if self.clock.remaining:
+                search.run(level.solution, *starts, patience=patience)
         if aim and not search.proven:
             self._notes.append(f"stopped before proving that this plan has {aim}")
         best = level.solution if search.best is None else search.best
@@ -185,14 +200,17 @@ class Planner:
             held = plan & level.solution, plan - level.solution
             formulation.add_stages(formulation.placement(level.solution).pmus)
         critical = sorted(self.problem.critical)
-        aims = [{stage.observed[bus]: -1 for bus in critical} for stage in formulation.stages]
-        for costs in filter(None, [*aims, *(formulation.weight(s)[0] for s in formulation.stages)]):
+        aims: list[Costs] = [
+            {stage.observed[bus]: -1 for bus in critical} for stage in formulation.stages
+        ]
+        aims = [
+            aim for aim in (*aims, *(formulation.weight(s)[0] for s in formulation.stages)) if aim
+        ]
+        patience = _STAGE_ROUNDS if held else math.inf
+        for done, costs in enumerate(aims):
+            share = 1 / (len(aims) - done)
             level = self._refine(
-                level,
-                costs,
-                "the best order of stages",
-                held=held,
-                patience=_STAGE_ROUNDS if held else math.inf,
+                level, costs, "the best order of stages", patience=patience, share=share, held=held
             )
         return level
 

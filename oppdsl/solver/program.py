@@ -56,6 +56,17 @@ def value(costs: Costs, solution: Solution) -> int:
     return sum(filter(None, map(costs.get, solution)))
 
 
+def packing_bound(rows: Iterable[Row], costs: Costs) -> int:
+    """A quick bound for costs of 0 or more: covering rows that share no column each cost apart."""
+    used: set[int] = set()
+    bound = 0
+    for row in sorted((row for row in rows if not row.weights), key=lambda row: len(row.columns)):
+        if row.bound > 0 and used.isdisjoint(row.columns):
+            used.update(row.columns)
+            bound += sum(sorted(costs.get(column, 0) for column in row.columns)[: row.bound])
+    return bound
+
+
 class Program:
     def __init__(self) -> None:
         self.variables: list[Variable] = []

@@ -37,9 +37,11 @@ def restrict(rows: Iterable[Row], ones: Solution, free: Solution) -> Iterator[Ro
 
 
 def reduce(rows: Iterable[Row], costs: Costs, hint: Solution, clock: Clock) -> Kernel:
-    reducer = _Reducer(rows, costs, hint)
+    reducer = _Reducer(clock.paced(rows), costs, hint)
     reducer.run(clock)
-    return Kernel(frozenset(reducer.ones), list(reducer.parts()), frozenset(reducer.hint))
+    return Kernel(
+        frozenset(reducer.ones), list(clock.paced(reducer.parts())), frozenset(reducer.hint)
+    )
 
 
 class _Reducer:
@@ -71,17 +73,15 @@ class _Reducer:
     def run(self, clock: Clock) -> None:
         while self.stale_rows or self.stale_columns:
             rows, self.stale_rows = sorted(self.stale_rows), set()
-            for row in rows:
+            for row in clock.paced(rows):
                 if row in self.covers:
                     self._reduce_cover(row)
                 elif row in self.sides:
                     self._reduce_side(row)
-            clock.check()
             columns, self.stale_columns = sorted(self.stale_columns, reverse=True), set()
-            for column in columns:
+            for column in clock.paced(columns):
                 if column in self.free:
                     self._reduce_column(column)
-            clock.check()
 
     def parts(self) -> Iterator[Part]:
         placed: set[int] = set()

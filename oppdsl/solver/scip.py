@@ -81,7 +81,7 @@ class Run:
         self._hint = hint
         self._costs = dict(part.costs)
         self._floor = sum(cost for _, cost in part.costs if cost < 0)
-        model, variables = build_model(program, network, self._costs, part.rows)
+        model, variables = build_model(program, network, self._costs, clock.paced(part.rows))
         self._scip, self._columns = _translate(model, variables, clock)
         self._sign = int(model.objective.sense)
         if all(row.slack(hint) >= 0 for row in part.rows):

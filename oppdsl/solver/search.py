@@ -16,7 +16,7 @@ from oppdsl.solver import greedy
 from oppdsl.solver.clock import OutOfTimeError
 from oppdsl.solver.incumbent import Incumbent
 from oppdsl.solver.presolve import settle_sites
-from oppdsl.solver.program import Costs, Row, Solution, at_least, at_most, value
+from oppdsl.solver.program import Costs, Row, Solution, at_least, at_most, packing_bound, value
 from oppdsl.solver.reductions import InfeasibleError
 from oppdsl.solver.relaxation import Cache, Relaxation, Scope
 from oppdsl.solver.scip import Answer, Effort
@@ -79,23 +79,35 @@ class Search:
         # Without equations the first round is exact, and sooner done than a first answer.
         direct = not (self.separator.equations.groups or self._has_failures or self._has_claims)
         try:
-            for start in starts:
-                greedy.repair(incumbent, start, incumbent.offer(start), near=())
-            if incumbent.solution is None and not direct:
-                greedy.first_answer(incumbent)
-            if not self._done:
-                self._seed(self.presolves and not direct)
-            while not self._done and patience >= self._hard:
-                patience -= self._hard
-                self._round()
-        except OutOfTimeError:
-            if incumbent.solution is None and direct:
-                with suppress(OutOfTimeError):
-                    greedy.first_answer(incumbent)
+            try:
+                self._search(starts, direct, patience)
+            except OutOfTimeError:
+                self._wind_up(direct)
         except InfeasibleError:
             self.bound = math.inf
         if self.bound > incumbent.value:
             raise InternalError(f"the bound {self.bound} exceeds a solution of {incumbent.value}")
+
+    def _search(self, starts: Sequence[Solution], direct: bool, patience: float) -> None:
+        incumbent = self.incumbent
+        for start in starts:
+            greedy.repair(incumbent, start, incumbent.offer(start), near=())
+        if incumbent.solution is None and not direct:
+            greedy.first_answer(incumbent)
+        if not self._done:
+            self._seed(self.presolves and not direct)
+        while not self._done and patience >= self._hard:
+            patience -= self._hard
+            self._round()
+
+    def _wind_up(self, direct: bool) -> None:
+        """Time is up: make sure of a rough answer and a rough bound."""
+        incumbent = self.incumbent
+        if incumbent.solution is None and direct:
+            with suppress(OutOfTimeError):
+                greedy.first_answer(incumbent)
+        if self.bound == 0 and min(incumbent.costs.values(), default=0) >= 0:
+            self.bound = packing_bound(self.separator.program.rows, incumbent.costs)
 
     @property
     def _done(self) -> bool:

@@ -37,19 +37,22 @@ class Separator:
     def seed(self, among: Set[int]) -> None:
         """Add the rows of the small blind sets, which most optima turn out to need."""
         if not among <= self._seeded:
-            self._seeds = list(
-                small_blind_sets(self.equations, among, _SEED_SIZE, _SEED_STEPS, self.clock)
-            )
-            self._seeded = among
-            for blind in self._seeds:
+            self._seeds = []
+            for blind in small_blind_sets(
+                self.equations, among, _SEED_SIZE, _SEED_STEPS, self.clock
+            ):
                 self.clock.check()
+                self._seeds.append(blind)
                 self._seed_rules(blind)
+            self._seeded = among
         for phase in (self.formulation.plan, *self.formulation.stages):
             if phase.number not in self.credits and (
                 phase.observed or self.devices.limit is not None
             ):
                 owed = frozenset() if phase.number else self.targets
-                self.credits[phase.number] = Credits(self.formulation, self.equations, phase, owed)
+                self.credits[phase.number] = Credits(
+                    self.formulation, self.equations, phase, owed, self.clock
+                )
             for blind in self._seeds if phase.observed else ():
                 self.clock.check()
                 self._bound_claims(blind, phase)

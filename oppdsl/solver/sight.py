@@ -11,6 +11,8 @@ View = tuple[int, ...]
 
 
 class Sight:
+    """It is first worked out on the first `change`: with no PMU at all that is costliest."""
+
     def __init__(self, equations: Equations) -> None:
         self.equations = equations
         self.views: dict[int, View] = {}
@@ -18,7 +20,8 @@ class Sight:
         self.edited: set[int] = set()
         """The PMUs that changed since this was last cleared."""
         self.unknown = set(range(len(self.watchers)))
-        self.yields: Yields = equations.settle(self.unknown, self.unknown)
+        self.yields: Yields = {}
+        self._untouched = True
 
     def change(self, views: Mapping[int, View]) -> None:
         """Give some PMUs new views. An empty view takes the PMU away."""
@@ -40,7 +43,9 @@ class Sight:
                 self.yields.pop(equation, None)
         self.unknown |= doubtful
         self.unknown -= gained
-        self.yields.update(self.equations.settle(self.unknown, doubtful | gained))
+        changed = set(self.unknown) if self._untouched else doubtful | gained
+        self._untouched = False
+        self.yields.update(self.equations.settle(self.unknown, changed))
 
     def downstream(self, buses: Iterable[int], safe_above: int = 0) -> set[int]:
         """The buses and all derived from them, short of those with over `safe_above` watchers."""

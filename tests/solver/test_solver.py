@@ -94,6 +94,16 @@ def test_wherever_time_runs_out_the_answer_is_verified_and_the_bound_is_true(
     assert "feasible" in statuses
 
 
+def test_a_share_of_the_time_ends_early_but_a_stop_holds():
+    clock = Clock(1000)
+    with clock.share(0.1):
+        assert clock.remaining <= 100
+    assert clock.remaining > 100
+    with clock.share(0.5):
+        clock.stop()
+    assert clock.remaining == 0
+
+
 @pytest.mark.parametrize("joint", [0, 300])
 def test_stages_add_up_to_an_optimal_plan_and_see_the_critical_buses_first(
     solve, monkeypatch, joint
