@@ -48,6 +48,10 @@ class Diagnostic:
             lines.append(f"  {remedy}")
         return "\n".join(lines)
 
+    @property
+    def one_line(self) -> str:
+        return f"{self.span}: {self.message}" if self.span else self.message
+
     def to_json(self) -> dict[str, object]:
         span = self.span or Span("")
         return {

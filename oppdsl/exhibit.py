@@ -5,8 +5,9 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
+from oppdsl.findings import Step
 from oppdsl.grid.network import Network
-from oppdsl.result import Result, RuleCheck, Step
+from oppdsl.result import Result, RuleCheck
 
 
 @dataclass(frozen=True)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 
 BusId = int | str
 
@@ -11,9 +12,14 @@ _WHOLE_NUMBER = re.compile(r"([+-]?[0-9]{1,18})(?:[.,]0*)?")
 
 def parse_id(text: str) -> BusId:
     """`010` and `10.0` are bus ten; anything else is a name."""
-    text = text.strip()
+    text = tidy(text)
     number = _WHOLE_NUMBER.fullmatch(text)
     return int(number[1]) if number else text
+
+
+def tidy(text: str) -> str:
+    """One spelling for names that look the same: composed accents, and plain spaces."""
+    return unicodedata.normalize("NFC", text.replace("\u00a0", " ").strip())
 
 
 def id_order(bus: BusId) -> tuple[bool, BusId]:

@@ -41,7 +41,7 @@ def compile_scenario(study: Study, networks: Networks) -> Compiled:
     with located(origin(study).span("network")):
         network = networks.get(study.network, origin(study).live_network)
     mistakes = Mistakes()
-    warnings: list[Diagnostic] = []
+    warnings = list(origin(study).warnings)
     points = networks.operating_points(network, study.modal)
     selectors = Selectors(Attributes(network, points), warnings)
     _define_sets(study, selectors, mistakes)

@@ -8,6 +8,7 @@ from graphlib import CycleError, TopologicalSorter
 
 from oppdsl.compiler.attributes import Attributes
 from oppdsl.diagnostics import Diagnostic, InputError, Mistakes, counted, error, listing, suggest
+from oppdsl.ids import tidy
 from oppdsl.language import syntax
 from oppdsl.problem import Buses
 from oppdsl.vocabulary import COMPARATORS, ZibRule
@@ -237,5 +238,5 @@ def _rounded(value: float) -> float:
 def _spelled(value: float | str) -> str:
     """The form in which values are equal: 230, 230.0 and "230" are one, as are "A" and "a"."""
     if isinstance(value, str):
-        return value.strip().casefold()
+        return tidy(value).casefold()
     return str(int(value)) if value == int(value) else str(_rounded(value))

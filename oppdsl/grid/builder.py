@@ -176,6 +176,9 @@ class NetworkBuilder:
                 admittance = 1j * branch.charging + branch.start_shunt + branch.end_shunt
                 drawn = admittance.conjugate() * self.base_mva
                 buses[start]["shunt"] = buses[start].get("shunt", 0) + drawn
+        connected = {end for branch in branches for end in branch[:2]}
+        if alone := [data["id"] for index, data in enumerate(buses) if index not in connected]:
+            self.note("no branch in service reaches bus", *alone)
         dead = [bus for bus, position in self._positions.items() if position is None]
         if dead:
             self.note("isolated or out of service, so left out: bus", *dead)

@@ -7,8 +7,8 @@ import re
 from collections.abc import Iterator
 from pathlib import Path
 
-from oppdsl.diagnostics import InputError, Mistakes, Span, error, located
-from oppdsl.files import MAX_STUDY_BYTES, read_text
+from oppdsl.diagnostics import Diagnostic, InputError, Mistakes, Span, error, located
+from oppdsl.files import CODE_PAGE, MAX_STUDY_BYTES, decode, read_bytes
 from oppdsl.language import scenarios
 from oppdsl.language.document import Items, Node, Source, Table, Text, is_blank
 from oppdsl.language.opp_loader import load_opp
@@ -42,6 +42,7 @@ class _Loader:
         self.mistakes = mistakes
         self.live_network = live_network
         self.documents: dict[Path, Table] = {}
+        self.warnings: list[Diagnostic] = []
 
     def study(self) -> Study | None:
         document = self._read(self.path, ())
@@ -62,7 +63,12 @@ class _Loader:
     def _read(self, path: Path, chain: tuple[Path, ...]) -> Table:
         if path in self.documents:
             return self.documents[path]
-        text = read_text(path, MAX_STUDY_BYTES)
+        text, assumed = decode(read_bytes(path, MAX_STUDY_BYTES), str(path))
+        if assumed:
+            message = f"the file is not UTF-8, so it was read as {CODE_PAGE}"
+            self.warnings.append(
+                Diagnostic(message, Span(str(path)), "save it as UTF-8", "warning")
+            )
         if path.suffix.lower() not in SUFFIXES:
             remedy = "a study ends in .yaml, .yml or .opp; 'oppdsl init NETWORK' writes one"
             raise error("this is not a study file", Span(str(path)), remedy)
@@ -128,7 +134,9 @@ class _Loader:
                 return None
             study = salvaged
         parents = tuple(path for path in self.documents if path != self.path)
-        study._origin = Origin(self.path, document.key_spans, parents, self.live_network)
+        study._origin = Origin(
+            self.path, document.key_spans, parents, self.live_network, self.warnings
+        )
         return study
 
     def _require_essentials(self, study: Study, document: Table) -> None:

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, PrivateAttr
 from pydantic.json_schema import GenerateJsonSchema
 
-from oppdsl.diagnostics import Span, error, suggest
+from oppdsl.diagnostics import Diagnostic, Span, error, suggest
 from oppdsl.language import fields, syntax
 from oppdsl.vocabulary import Goal, ZibRule
 
@@ -83,26 +84,19 @@ class Solver(Section):
     """Stop once the placement is proven to be within this fraction of the best."""
 
 
+@dataclass(frozen=True)
 class Origin:
-    """Where a study came from. It takes no part in what the study means."""
+    """Where a study came from. It takes no part in what the study means, or in its equality."""
 
-    def __init__(
-        self, path: Path, keys: dict[str, Span], parents: tuple[Path, ...], live: object
-    ) -> None:
-        self.path = path
-        self.keys = keys
-        self.parents = parents
-        """The files that it extends."""
-        self.live_network = live
+    path: Path = field(compare=False)
+    keys: dict[str, Span] = field(compare=False)
+    parents: tuple[Path, ...] = field(compare=False)
+    """The files that it extends."""
+    live_network: object = field(compare=False)
+    warnings: list[Diagnostic] = field(compare=False)
 
     def span(self, key: str) -> Span:
         return self.keys.get(key, Span(str(self.path), 1))
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, Origin)
-
-    def __hash__(self) -> int:
-        return 0
 
 
 class Study(Section):

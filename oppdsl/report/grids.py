@@ -5,10 +5,11 @@ from __future__ import annotations
 import math
 
 from oppdsl.diagnostics import counted, listing
+from oppdsl.findings import ModalReport
 from oppdsl.grid.network import Network
 from oppdsl.report.console import fact, line, table
 from oppdsl.report.wording import figure
-from oppdsl.result import Json, ModalReport
+from oppdsl.result import Json
 
 _MOST_COLUMNS = 12
 

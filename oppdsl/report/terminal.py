@@ -5,18 +5,10 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 
 from oppdsl.diagnostics import counted, listing
+from oppdsl.findings import Difference, Explanation
 from oppdsl.report import wording
 from oppdsl.report.console import Words, fact, line, table
-from oppdsl.result import (
-    Channels,
-    Difference,
-    Explanation,
-    Ids,
-    Result,
-    RuleCheck,
-    StudyRun,
-    Verdict,
-)
+from oppdsl.result import Channels, Ids, Result, RuleCheck, StudyRun, Verdict
 from oppdsl.vocabulary import Goal, Status
 
 _MOST_BUSES = 100

@@ -5,8 +5,9 @@ from __future__ import annotations
 from collections.abc import Iterable
 from pathlib import Path
 
+from oppdsl.findings import Difference
 from oppdsl.ids import BusId, id_order, parse_id
-from oppdsl.result import Difference, Ids
+from oppdsl.result import Ids
 from oppdsl.runner.records import Record, read_records
 from oppdsl.vocabulary import Status
 

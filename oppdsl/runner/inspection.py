@@ -11,6 +11,7 @@ from oppdsl.compiler.operating_points import OperatingPoints
 from oppdsl.compiler.scenario import compile_scenario
 from oppdsl.compiler.selectors import Selectors
 from oppdsl.diagnostics import located
+from oppdsl.findings import Explanation, ModalPoint, ModalReport, Mode
 from oppdsl.grid.network import Network
 from oppdsl.grid.sources import open_network
 from oppdsl.ids import BusId
@@ -18,7 +19,6 @@ from oppdsl.language.document import Source, Text
 from oppdsl.language.loader import SUFFIXES, load_whole
 from oppdsl.language.phrases import parse_phrase
 from oppdsl.language.schema import BASE, Modal, Study, origin, scenario_named
-from oppdsl.result import Explanation, ModalPoint, ModalReport, Mode
 from oppdsl.runner.batch import Listener
 from oppdsl.runner.interruption import Interruption
 from oppdsl.runner.placements import Wiring, named_placement, with_wiring
@@ -73,15 +73,15 @@ def modal_report(
     settings = (study.modal if study else Modal()).model_copy(update=changes)
     if study and study.critical:
         compiled = compile_scenario(study.model_copy(update={"modal": settings}), networks)
-        return describe_modes(compiled.points, compiled.problem.critical)
+        return _describe_modes(compiled.points, compiled.problem.critical)
     network = network_of(name, scenario)
     points = networks.operating_points(network, settings)
     points.attribute("participation")
     selector = parse_phrase(_argument("critical", PAPER_CRITICAL), "selector")
-    return describe_modes(points, Selectors(Attributes(network, points), []).select(selector))
+    return _describe_modes(points, Selectors(Attributes(network, points), []).select(selector))
 
 
-def describe_modes(points: OperatingPoints, critical: frozenset[int]) -> ModalReport:
+def _describe_modes(points: OperatingPoints, critical: frozenset[int]) -> ModalReport:
     network, analysis, described = points.network, points.analysis, []
     for state, modes in zip(analysis.states, analysis.modes, strict=True):
         pq = {network.buses[bus].id: bus for bus in state.pq(analysis.system).tolist()}

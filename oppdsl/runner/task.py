@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
@@ -10,14 +9,12 @@ from oppdsl import problem as rules
 from oppdsl.diagnostics import InternalError, counted, listing
 from oppdsl.problem import Placement, Problem
 from oppdsl.result import RuleCheck, Stage, Verdict
-from oppdsl.solver.clock import Clock
+from oppdsl.solver.clock import Clock, Progress
 from oppdsl.verifier.judge import judge
 from oppdsl.vocabulary import Goal, Status
 
 if TYPE_CHECKING:
     from oppdsl.solver.planner import Outcome
-
-Progress = Callable[[float | None, float], None]
 
 _WINDING_UP_SECONDS = 0.5
 _VERIFYING_SECONDS_PER_BUS = 5e-5

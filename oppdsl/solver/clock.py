@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from typing import TypeVar
 
 T = TypeVar("T")
+Progress = Callable[[float | None, float], None]
+"""Told the best value so far, if any, and the bound."""
 
 
 class OutOfTimeError(Exception):

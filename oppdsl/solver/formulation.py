@@ -49,6 +49,11 @@ class Formulation:
         if problem.zib_rule == ZibRule.MERGED and problem.each(rules.Observe):
             self._add_merged_matrix()
 
+    @property
+    def has_claims(self) -> bool:
+        """Whether any columns stand for buses that are observed."""
+        return bool(self.plan.observed or self.stages)
+
     def pmus_at(self, buses: Iterable[int]) -> list[int]:
         return [column for bus in buses for column in self.plan.standing.get(bus, ())]
 

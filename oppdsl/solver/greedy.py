@@ -44,7 +44,7 @@ def repair(
             if more == solution:
                 return
             solution, broken = more, incumbent.offer(more)
-        if incumbent.formulation.plan.observed or incumbent.formulation.stages:
+        if incumbent.formulation.has_claims:
             return
         # Pruning knows failures only through the rows found so far, so it may go too far.
         solution = Walk(incumbent, solution).prune(

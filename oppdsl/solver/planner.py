@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 
 from oppdsl.problem import Observe, Placement, Problem
-from oppdsl.solver.clock import Clock
+from oppdsl.solver.clock import Clock, Progress
 from oppdsl.solver.formulation import UNIT, Formulation
 from oppdsl.solver.program import Costs, Row, Solution, at_least, at_most, value
 from oppdsl.solver.search import Search
@@ -22,9 +22,6 @@ _LARGEST_OBJECTIVE = 10**9
 _STAGE_ROUNDS = 3
 _STAGE_GAP = 0.02
 """Where the plan is held, each stage is ordered to within this."""
-
-Progress = Callable[[float | None, float], None]
-"""Told the best value so far, if any, and the bound."""
 
 
 @dataclass(frozen=True)
@@ -96,7 +93,11 @@ class Planner:
         worth = value(self.costs, level.solution)
         proven = worth <= search.bound and (optimum.proven or not self.problem.redundancy)
         placement = self.formulation.placement(level.solution)
-        others = self._alternatives(optimum, placement, alternatives) if alternatives else ()
+        others = (
+            self._alternatives(optimum, placement, alternatives) if alternatives and proven else ()
+        )
+        if alternatives and not proven:
+            self._notes.append("alternatives are listed only for a proven optimum")
         return Outcome(
             status=Status.OPTIMAL if proven else Status.FEASIBLE,
             placement=placement,

@@ -27,7 +27,7 @@ def settle_sites(separator: Separator, costs: Costs) -> Settled:
     presolve = _Presolve(separator, costs)
     stated = [row for row, family in separator.program.rows.items() if family != "observe"]
     if not (
-        any(rule.losses or rule.outages for rule in separator.rules)
+        separator.has_failures
         or any(row.weights for row in stated)
         or formulation.devices.limit is not None
         or formulation.plan.observed

@@ -9,22 +9,21 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from random import Random
 
 from oppdsl.diagnostics import InternalError
 from oppdsl.solver import greedy
 from oppdsl.solver.clock import OutOfTimeError
+from oppdsl.solver.improvement import Improver
 from oppdsl.solver.incumbent import Incumbent
 from oppdsl.solver.presolve import settle_sites
-from oppdsl.solver.program import Costs, Row, Solution, at_least, at_most, packing_bound, value
+from oppdsl.solver.program import Costs, Row, Solution, at_least, at_most, packing_bound
 from oppdsl.solver.reductions import InfeasibleError
 from oppdsl.solver.relaxation import Cache, Relaxation, Scope
 from oppdsl.solver.scip import Answer, Effort
 from oppdsl.solver.separation import Separator
-from oppdsl.solver.walk import Walk
-from oppdsl.solver.windows import Windows
 
 _SMALL_PART_NODES = 500
+_ROUND_OFF = 1e-9
 _HARD_WORK = 8000
 _WINDOW_WORK = 10
 """How much the windows may do in a round, for each column that SCIP has to solve."""
@@ -53,8 +52,7 @@ class Search:
         self._binding = [*conditions, *(limits if formulation.plan.observed else ())]
         self._listener = report
         self._cache: Cache = {}
-        self._random = Random(0)
-        self._windows = Windows(formulation.neighbours, self._random)
+        self._improver = Improver(self.incumbent)
         self._effort = 1
         self._hard = False
         self._window_work: float = _WINDOW_WORK
@@ -75,9 +73,11 @@ class Search:
 
     def run(self, *starts: Solution, patience: float = math.inf) -> None:
         """Search until the gap closes or time is up, or after `patience` hard rounds."""
-        incumbent = self.incumbent
+        incumbent, separator = self.incumbent, self.separator
         # Without equations the first round is exact, and sooner done than a first answer.
-        direct = not (self.separator.equations.groups or self._has_failures or self._has_claims)
+        direct = not (
+            separator.equations.groups or separator.has_failures or self.formulation.has_claims
+        )
         try:
             try:
                 self._search(starts, direct, patience)
@@ -85,8 +85,9 @@ class Search:
                 self._wind_up(direct)
         except InfeasibleError:
             self.bound = math.inf
-        if self.bound > incumbent.value:
+        if self.bound > incumbent.value + _ROUND_OFF * abs(incumbent.value):
             raise InternalError(f"the bound {self.bound} exceeds a solution of {incumbent.value}")
+        self.bound = min(self.bound, incumbent.value)
 
     def _search(self, starts: Sequence[Solution], direct: bool, patience: float) -> None:
         incumbent = self.incumbent
@@ -141,7 +142,7 @@ class Search:
         try:
             relaxation.solve_others()
             if self._hard and incumbent.solution is not None:
-                self._improve(self._window_work * relaxation.size)
+                self._improver.improve(self._window_work * relaxation.size, lambda: self._done)
         finally:
             answer = relaxation.finish()
             self.bound = max(self.bound, answer.bound)
@@ -156,7 +157,7 @@ class Search:
             greedy.first_answer(incumbent)
         self._bind(answer)
         if self._hard and not self._done:
-            self._mend(answer.solution)
+            self._improver.mend(answer.solution)
         # Effort goes where it pays: to the windows while they gain, and otherwise to the proof.
         if self._hard and incumbent.value < before:
             self._window_work = min(2 * self._window_work, 4 * _WINDOW_WORK)
@@ -165,41 +166,8 @@ class Search:
             self._effort *= 1 if answer.proven else 8
         self._hard |= not answer.proven or answer.work > _HARD_WORK
 
-    def _improve(self, work: float) -> None:
-        """Work on the incumbent while SCIP, on the other core, works on the bound."""
-        incumbent = self.incumbent
-        self._wander(incumbent)
-        while work > 0 and not self._done:
-            work -= self._windows.improve(incumbent)
-
-    def _mend(self, relaxed: Solution) -> None:
-        """A relaxed optimum is right nearly everywhere, so solve just where it is not."""
-        incumbent = self.incumbent
-        if value(incumbent.costs, relaxed) >= incumbent.value or self._has_claims:
-            return
-        rival = incumbent.blank()
-        greedy.repair(rival, relaxed, rival.offer(relaxed))
-        if rival.solution is None:
-            return
-        variables = self.separator.program.variables
-        changed = sorted({variables[column].key[0] for column in rival.solution ^ relaxed})
-        self._wander(rival)
-        self._windows.improve_around(rival, changed)
-        incumbent.offer(rival.current())
-
-    def _wander(self, incumbent: Incumbent) -> None:
-        if not (self._has_failures or self._has_claims or incumbent.conditions):
-            Walk(incumbent, incumbent.current()).wander(self._random)
-
-    @property
-    def _has_failures(self) -> bool:
-        return any(rule.losses or rule.outages for rule in self.separator.rules)
-
-    @property
-    def _has_claims(self) -> bool:
-        return bool(self.formulation.plan.observed or self.formulation.stages)
-
     def _bind(self, answer: Answer) -> None:
+        """Bring into the relaxation each condition that its solution breaks."""
         for row in self.incumbent.conditions:
             if row.slack(answer.solution) >= 0:
                 continue

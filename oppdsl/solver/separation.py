@@ -28,6 +28,7 @@ class Separator:
         self.clock = clock
         self.equations = Equations(formulation.problem)
         self.targets = frozenset().union(*(rule.buses for rule in rules))
+        self.has_failures = any(rule.losses or rule.outages for rule in rules)
         self.credits: dict[int, Credits] = {}
         self._sights: dict[int, Sight] = {}
         self._shown: dict[int, Solution] = {}

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from oppdsl.diagnostics import listing
+from oppdsl.findings import Step
 from oppdsl.problem import Placement, Problem
-from oppdsl.result import Step
 from oppdsl.verifier.derivation import Derivation
 from oppdsl.verifier.relations import Relation
 

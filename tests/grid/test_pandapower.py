@@ -77,4 +77,4 @@ def test_a_file_cannot_make_us_import_a_module(net, read):
 def test_a_broken_net_names_the_element(net, refusal):
     assert "invalid JSON" in refusal(pp.to_json(net)[:3000])
     net.line.loc[1, "to_bus"] = 99
-    assert "line 1: this element names bus 99" in refusal(pp.to_json(net))
+    assert "line[1]: this element names bus 99" in refusal(pp.to_json(net))

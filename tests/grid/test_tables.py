@@ -90,6 +90,7 @@ def test_other_cells_settle_a_doubtful_mark(tables, other, load):
             "buses.csv:2: error: '1.234' under 'load' could",
         ),
         (BUSES + "5,1,PQ,0,0,0,,0", BRANCHES, "buses.csv:7: error: bus 5 is defined twice"),
+        (BUSES + "Total,,,80,30,20,,", BRANCHES, "buses.csv:7: error: 'Total' looks like a row of"),
         (BUSES, BRANCHES + "4,9,0,1,0,", "branches.csv:6: error: this branch names bus 9"),
         (BUSES, BRANCHES + "4,3,0", "branches.csv:6: error: this row has 3 cells"),
         (BUSES, "a,b\n1,2", "branches.csv:1: error: found no header row"),
@@ -99,6 +100,11 @@ def test_other_cells_settle_a_doubtful_mark(tables, other, load):
 def test_a_broken_table_is_refused_with_its_line(tables, buses, branches, message):
     with pytest.raises(oppdsl.InputError, match=message):
         tables(buses, branches)
+
+
+def test_names_that_look_the_same_are_one_bus(tables):
+    network = tables("bus\nCafe\u0301\u00a0Nord\nb", "from,to\nCaf\u00e9 Nord,b")
+    assert [bus.id for bus in network.buses] == ["Caf\u00e9 Nord", "b"]
 
 
 def test_loads_without_generation_are_not_enough_to_tell_zibs(tables):

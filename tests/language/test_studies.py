@@ -78,6 +78,11 @@ def test_studies_as_people_save_them_mean_the_same(write, name, text, save):
     assert oppdsl.load(write(name, save(text))) == oppdsl.load(write(f"clean-{name}", text))
 
 
+def test_an_assumed_code_page_gets_a_warning(write):
+    result = oppdsl.solve(write("study.yaml", f"name: Réseau\n{HEAD}".encode("cp1252")))
+    assert (result.study, "Windows-1252" in result.warnings[0].message) == ("Réseau", True)
+
+
 def test_yamls_traps_do_not_bite(write):
     text = "network: {branches: [[NO, on], [on, 010]]}\nrules: ['install pmu at [NO, 10]']"
     assert oppdsl.solve(write("study.yaml", text)).pmus == [10, "NO"]

@@ -94,6 +94,13 @@ def test_wherever_time_runs_out_the_answer_is_verified_and_the_bound_is_true(
     assert "feasible" in statuses
 
 
+def test_alternatives_need_a_proven_optimum(solve):
+    lines = "network ieee300", "zero injection auto", "observe all", "solver { gap 0.99 }"
+    result = solve(*lines, "limit channels to 2", alternatives=3)
+    assert (result.status, result.alternatives) == ("feasible", ())
+    assert "only for a proven optimum" in result.warnings[0].message
+
+
 def test_a_share_of_the_time_ends_early_but_a_stop_holds():
     clock = Clock(1000)
     with clock.share(0.1):

@@ -50,7 +50,7 @@ class Rows:
 
     def __iter__(self) -> Iterator[Row]:
         for row in self._rows:
-            self._builder.element = f"{self.table} {row.index}".strip()
+            self._builder.element = f"{self.table}[{row.index}]".removesuffix("[]")
             yield row
         self._builder.element = ""
 

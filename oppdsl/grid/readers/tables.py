@@ -19,6 +19,7 @@ from oppdsl.grid.readers.sheets import Record, Sheet, below_header, raw_sheets
 from oppdsl.ids import parse_id
 
 _HEADER_ROWS = 30
+_NOT_BUSES = ("", "total", "totals", "grandtotal", "sum", "unit", "units")
 _TRUTHS = {
     **dict.fromkeys(("1", "true", "yes", "y", "on", "closed", "in", "inservice"), True),
     **dict.fromkeys(("0", "false", "no", "n", "off", "open", "out", "outofservice"), False),
@@ -109,7 +110,12 @@ def find_sheet(data: bytes, file: str, layout: Layout) -> Sheet | None:
         for line, row in islice(raw.rows, _HEADER_ROWS):
             columns = [layout.column(cell) for cell in row]
             of_branches = {*BRANCHES.required} <= {BRANCHES.column(cell) for cell in row}
-            if layout is BUSES and "id" not in columns and len(row) > 1:
+            if (
+                layout is BUSES
+                and "id" not in columns
+                and len(row) > 1
+                and not any(map(str.isdigit, row))
+            ):
                 columns = _with_fallback_id(columns)
             if {*layout.required} <= {*columns} and of_branches == (layout is BRANCHES):
                 return below_header(raw, Span(file, line), columns, layout.required)
@@ -149,6 +155,10 @@ def read_tables(name: str, buses: Sheet | None, branches: Sheet) -> Network:
     network = builder.build(name)
     if not buses:
         return network
+    for position, record in rows_by_bus(network, buses).items():
+        if not network.neighbours[position] and _squeezed(str(record.id("id"))) in _NOT_BUSES:
+            message = f"'{record.id('id')}' looks like a row of totals or units, and has no branch"
+            raise error(message, record.span, "remove the row, or rename the bus")
     read = (*DESCRIPTIVE, *(("load", "generation") if builder.has_injections else ()))
     return with_columns(network, buses, [column for column in buses.columns if column not in read])
 
