@@ -180,3 +180,19 @@ def test_a_file_cut_at_any_line_before_its_last_section_is_refused(refusal):
     lines = raw(31).splitlines()
     for count in range(1, len(lines) - 1):
         assert "cut short" in refusal("\n".join(lines[:count]))
+
+
+@pytest.mark.parametrize(
+    ("rules", "count"),
+    [
+        ("observe [2, 3, 4] after any pmu loss", 3),
+        ("observe [2, 3, 4] after any line outage", 3),
+        ("observe [2, 3, 4] after any line outage except islanded", 2),
+        ("observe [2, 3, 4]; limit channels to 1; stages [1, rest]", 2),
+    ],
+)
+def test_star_points_work_with_the_other_rules(write, cli, rules, count):
+    write("grid.raw", raw(branch="", transformer=three_windings()))
+    study = write("study.opp", f"network grid.raw\n{rules}")
+    assert cli("lock", study, "--json").result["count"] == count
+    assert cli("test", study).status == cli("solve", study, "--html", "a.html").status == 0

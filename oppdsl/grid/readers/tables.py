@@ -110,12 +110,8 @@ def find_sheet(data: bytes, file: str, layout: Layout) -> Sheet | None:
         for line, row in islice(raw.rows, _HEADER_ROWS):
             columns = [layout.column(cell) for cell in row]
             of_branches = {*BRANCHES.required} <= {BRANCHES.column(cell) for cell in row}
-            if (
-                layout is BUSES
-                and "id" not in columns
-                and len(row) > 1
-                and not any(map(str.isdigit, row))
-            ):
+            is_heading = sum(map(bool, row)) > 1 and not any(map(str.isdigit, row))
+            if layout is BUSES and "id" not in columns and is_heading:
                 columns = _with_fallback_id(columns)
             if {*layout.required} <= {*columns} and of_branches == (layout is BRANCHES):
                 return below_header(raw, Span(file, line), columns, layout.required)
