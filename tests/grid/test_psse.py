@@ -123,6 +123,12 @@ def test_the_status_picks_the_windings_of_a_star(read, status, ends):
     assert legs == pytest.approx({bus: {2: 0.1j, 4: 0.2j, 3: 0.3j}[bus] for bus in ends})
 
 
+def test_the_magnetising_of_three_windings_stands_at_the_first_bus(read):
+    network = read(raw(transformer=three_windings().replace("0,0,2,'T'", "0.001,-0.004,2,'T'")))
+    assert [branch.start_shunt for branch in network.branches[-3:]] == [0.001 - 0.004j, 0, 0]
+    assert network.buses[5].shunt == 0
+
+
 def test_a_star_point_is_a_zib_but_no_site_and_no_bus(write, solve):
     write("grid.raw", raw(branch="", transformer=three_windings()))
     result = solve("network grid.raw", "observe [2, 3, 4]")

@@ -76,10 +76,9 @@ class Transformers:
                 impedance=leg * self._correction(winding, ratio),
                 ratio=ratio,
                 shift=winding.number("ang"),
+                start_shunt=self._magnetising(record) if on and winding is windings[0] else 0,
                 transformer=True,
             )
-        if live[0] or record.whole("cm", 1) == 1:
-            self.builder.shunt(star, self._magnetising(record).conjugate() * self.builder.base_mva)
 
     def _ratio(self, record: Record, winding: Record, bus: int) -> float:
         """CW: 1, per unit of the bus's base; 2, in kV; 3, per unit of the winding's own voltage."""
