@@ -47,7 +47,7 @@ def baseline(case: str, with_zibs: bool, solver: str, seconds: float) -> Figures
     model = textbook.ordering_model(network) if with_zibs else textbook.covering_model(network)
     value, bound = textbook.solve(model, solver, max(1, seconds - (time.perf_counter() - started)))
     return {
-        # Pyomo hands SCIP the objective as a free variable, which its first guess sets far too high.
+        # Pyomo gives SCIP the objective as a free variable, which a first guess sets too high.
         "value": None if value is None or value > len(network.buses) else round(value),
         "bound": math.ceil(max(0, bound or 0) - 1e-6),
         "seconds": time.perf_counter() - started,
