@@ -13,10 +13,13 @@ from oppdsl.diagnostics import error
 from oppdsl.grid.network import Network
 
 Points = NDArray[np.complex128]
+Ends = NDArray[np.intp]
 
 _STRESS_UP_TO = 1000
 _RETRY_UP_TO = 150
 _ATTEMPTS = 60
+_FINALISTS = 8
+_NUDGES = 25
 # In a process of its own, Graphviz repeats itself exactly and keeps off our terminal.
 _GRAPHVIZ = """
 import sys, pygraphviz
@@ -39,7 +42,11 @@ def positions(network: Network) -> Points:
     if size <= _RETRY_UP_TO:
         engines = ["neato", "sfdp"] * _ATTEMPTS
     attempts = list(map(_level, _graphviz(network, engines)))
-    return attempts[0] if len(attempts) == 1 else min(attempts, key=lambda p: _clutter(network, p))
+    if len(attempts) == 1 or not network.circuits:
+        return attempts[0]
+    ends = np.array(list(network.circuits))
+    finalists = sorted(attempts, key=lambda points: _clutter(points, ends))[:_FINALISTS]
+    return min((_loosened(each, ends) for each in finalists), key=lambda p: _clutter(p, ends))
 
 
 def _level(points: Points) -> Points:
@@ -68,19 +75,38 @@ def _graphviz(network: Network, engines: list[str]) -> list[Points]:
     return [table[table[:, 0].argsort(), 1:] @ np.array([1, 1j]) for table in tables]
 
 
-def _clutter(network: Network, points: Points) -> float:
-    """Crossing branches, and buses that sit on a branch or on each other."""
-    if not network.circuits:
-        return 0.0
-    ends = np.array(list(network.circuits))
-    start, along = points[ends[:, 0], None], np.diff(points[ends]) + 1e-9
-    local = (points - start) / along  # each bus, seen from each branch running from 0 to 1
+def _clutter(points: Points, ends: Ends) -> float:
+    """Crossing branches, and, worse, buses that sit on a branch or on each other."""
+    local = _seen_from_branches(points, ends)
     sides = local.imag[:, ends[:, 0]] * local.imag[:, ends[:, 1]] < -1e-6
-    spacing = np.sqrt(np.ptp(points.real) * np.ptp(points.imag) / len(points)) or 1
-    to_branches = np.abs(local - local.real.clip(0, 1)) * np.abs(along) / spacing
-    to_buses = np.abs(points - points[:, None]) / spacing
-    crowding = 4 * (0.25 - to_branches).clip(0).sum() + 4 * (0.55 - to_buses).clip(0).sum()
-    return float((sides & sides.T).sum() / 2 + crowding)
+    return float((sides & sides.T).sum() / 2 + 8 * np.abs(_pushes(points, ends)).sum())
+
+
+def _loosened(points: Points, ends: Ends) -> Points:
+    """Graphviz lets a bus lie on another's branch, where it would read as connected to it."""
+    for _ in range(_NUDGES):
+        points = points + 0.3 * _spacing(points) * _pushes(points, ends).sum(axis=0)
+    return points
+
+
+def _pushes(points: Points, ends: Ends) -> Points:
+    """How far each branch, and then each bus, would have each bus move away, in spacings."""
+    local = _seen_from_branches(points, ends)
+    from_branches = (local - local.real.clip(0, 1)) * np.diff(points[ends])
+    offsets = np.vstack([from_branches, points - points[:, None]]) / _spacing(points)
+    room = np.repeat([0.35, 0.6], [len(ends), len(points)])[:, None]
+    distances = np.abs(offsets)
+    strengths = np.where(distances > 1e-6, (room - distances).clip(0), 0)
+    return np.asarray(strengths * offsets / np.maximum(distances, 1e-6))
+
+
+def _seen_from_branches(points: Points, ends: Ends) -> Points:
+    """Each bus, in coordinates in which each branch runs from 0 to 1."""
+    return np.asarray((points - points[ends[:, 0], None]) / (np.diff(points[ends]) + 1e-12))
+
+
+def _spacing(points: Points) -> float:
+    return float(np.sqrt(np.ptp(points.real) * np.ptp(points.imag) / len(points))) or 1.0
 
 
 def _geographic(network: Network) -> Points:

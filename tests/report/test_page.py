@@ -4,6 +4,7 @@ import shutil
 from pathlib import Path
 from xml.etree import ElementTree
 
+import numpy as np
 import pytest
 
 from oppdsl.grid.sources import open_network
@@ -138,6 +139,16 @@ def test_the_svg_labels_every_bus_and_marks_the_blind_ones(write, cli):
     )
     assert result["unobserved"]
     assert re.findall(r"https?://[^\"]*", Path("a.svg").read_text()) == [SVG.strip("{}")]
+
+
+@pytest.mark.parametrize("case", ["ieee14", "ieee30", "ieee57"])
+def test_no_bus_sits_on_anothers_branch(case):
+    network = open_network(case)
+    points = layout.positions(network)
+    for start, end in network.circuits:
+        line = np.linspace(points[start], points[end])[:, None]
+        others = np.delete(points, [start, end])
+        assert np.abs(line - others).min() > np.ptp(points.real) / 70
 
 
 def test_the_layout_repeats_itself():
