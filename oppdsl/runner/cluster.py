@@ -7,6 +7,7 @@ import pickle
 import time
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from oppdsl.diagnostics import InternalError, error, import_extra
@@ -14,7 +15,9 @@ from oppdsl.runner.interruption import Interruption
 from oppdsl.runner.task import INTERRUPTED, Solved, Task, lost, run_task
 
 _CONNECT_SECONDS = 10
+_FETCH_SECONDS = 10
 _WORKERLESS_SECONDS = 60
+_KILLED = lost("its worker died")
 
 
 def run_on_cluster(tasks: Sequence[Task], address: str, interruption: Interruption) -> list[Solved]:
@@ -26,53 +29,76 @@ def run_on_cluster(tasks: Sequence[Task], address: str, interruption: Interrupti
         message = f"cannot reach a Dask scheduler at '{address}': {failure}"
         raise error(message, remedy="give the address that 'dask scheduler' prints") from None
     with client, interruption.calling(lambda: None):
+        cluster = _Cluster(client, distributed.KilledWorker, interruption)
+        # Dask blames all that shared a worker with the fatal task, the networks too. So each
+        # task that it blames is tried again, alone and with a network of its own.
+        return [
+            cluster.run([task])[0] if result is _KILLED else result
+            for task, result in zip(tasks, cluster.run(tasks), strict=True)
+        ]
+
+
+class _Cluster:
+    def __init__(self, client: Any, killed: type[Exception], interruption: Interruption) -> None:
+        self._client = client
+        self._killed = killed
+        self._interruption = interruption
+        self._last_staffed = time.monotonic()
+
+    def run(self, tasks: Sequence[Task]) -> list[Solved]:
+        """Each result is fetched as soon as it is ready, before its worker can die with it."""
+        pending = self._submit(tasks) if self._may_go_on() else {}
+        results: dict[int, Solved] = {}
+        while pending:
+            time.sleep(0.1)
+            for number in list(pending):
+                if result := self._fetch(pending[number]):
+                    results[number] = result
+                    pending.pop(number).release()
+            if not self._may_go_on():
+                break
+        stopped = self._interruption.happened
+        unfinished = INTERRUPTED if stopped else lost("the cluster has no worker for it")
+        return [results.get(number, unfinished) for number in range(len(tasks))]
+
+    def _submit(self, tasks: Sequence[Task]) -> dict[int, Any]:
+        submit = partial(self._client.submit, pure=False)
         # As the result of a task, a network is sent once and survives the worker that held it.
         networks = dict.fromkeys(task.problem.network for task in tasks)
-        shared = {each: client.submit(bytes, pickle.dumps(each), pure=False) for each in networks}
+        shared = {network: submit(bytes, pickle.dumps(network)) for network in networks}
+        return {
+            number: submit(_work, pickle.dumps(_on(None, task)), shared[task.problem.network])
+            for number, task in enumerate(tasks)
+        }
 
-        def submit(task: Task) -> Any:
-            bare = replace(task, problem=replace(task.problem, network=None))  # type: ignore[arg-type]
-            return client.submit(
-                _work, pickle.dumps(bare), shared[task.problem.network], pure=False
-            )
+    def _fetch(self, future: Any) -> Solved | None:
+        if future.status not in ("finished", "error"):
+            return lost("the cluster dropped it") if future.status == "cancelled" else None
+        try:
+            result: Solved = future.result(timeout=_FETCH_SECONDS)
+        except InternalError:
+            raise
+        except self._killed:
+            return _KILLED
+        except Exception as failure:  # whatever went wrong on the worker is raised again here
+            if isinstance(failure, TimeoutError) and future.status != "error":
+                return None  # it was lost on the way, and Dask is solving it again
+            return lost(f"its worker failed: {type(failure).__name__}: {str(failure)[:200]}")
+        return result
 
-        futures = [submit(task) for task in tasks]
-        _await(client, futures, interruption)
-        for number, future in enumerate(futures):
-            # Dask blames every task that shared a worker with the fatal one, so try each alone.
-            if future.status == "error" and isinstance(
-                future.exception(), distributed.KilledWorker
-            ):
-                futures[number] = submit(tasks[number])
-                _await(client, [futures[number]], interruption)
-        return [_result(future, interruption) for future in futures]
+    def _may_go_on(self) -> bool:
+        try:
+            if self._client.nthreads():
+                self._last_staffed = time.monotonic()
+        except OSError:
+            return False
+        staffed = time.monotonic() - self._last_staffed <= _WORKERLESS_SECONDS
+        return staffed and not self._interruption.happened
 
 
 def _work(bare: bytes, network: bytes) -> Solved:
-    task = pickle.loads(bare)
-    return run_task(replace(task, problem=replace(task.problem, network=pickle.loads(network))))
+    return run_task(_on(pickle.loads(network), pickle.loads(bare)))
 
 
-def _await(client: Any, futures: list[Any], interruption: Interruption) -> None:
-    last_staffed = time.monotonic()
-    while not interruption.happened and any(each.status in ("pending", "lost") for each in futures):
-        time.sleep(0.1)
-        try:
-            if client.nthreads():
-                last_staffed = time.monotonic()
-        except OSError:
-            return
-        if time.monotonic() - last_staffed > _WORKERLESS_SECONDS:
-            return
-
-
-def _result(future: Any, interruption: Interruption) -> Solved:
-    if future.status not in ("finished", "error"):
-        return INTERRUPTED if interruption.happened else lost("the cluster has no worker for it")
-    try:
-        result: Solved = future.result(timeout=_WORKERLESS_SECONDS)
-    except InternalError:
-        raise
-    except Exception as failure:  # whatever went wrong on the worker is raised again here
-        return lost(f"its worker failed: {type(failure).__name__}: {str(failure)[:200]}")
-    return result
+def _on(network: Any, task: Task) -> Task:
+    return replace(task, problem=replace(task.problem, network=network))

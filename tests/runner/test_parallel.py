@@ -36,14 +36,18 @@ def one_fatal_task(study):
 def scheduler(tmp_path_factory):
     """Its workers start in another folder, where the study's files are not."""
     distributed = pytest.importorskip("distributed")
-    with distributed.LocalCluster(
-        host="127.0.0.1",
-        n_workers=1,
-        threads_per_worker=2,
-        dashboard_address="127.0.0.1:0",
-        local_directory=tmp_path_factory.mktemp("dask"),
-        scheduler_kwargs={"allowed_failures": 0},
-    ) as cluster:
+    with (
+        # Otherwise the cluster retires a worker that is down again 15 s after an earlier death.
+        pytest.importorskip("dask").config.set({"distributed.deploy.lost-worker-timeout": "1h"}),
+        distributed.LocalCluster(
+            host="127.0.0.1",
+            n_workers=1,
+            threads_per_worker=2,
+            dashboard_address="127.0.0.1:0",
+            local_directory=tmp_path_factory.mktemp("dask"),
+            scheduler_kwargs={"allowed_failures": 0},
+        ) as cluster,
+    ):
         yield cluster.scheduler_address
 
 
@@ -67,3 +71,22 @@ def test_a_cluster_gives_the_same_results_in_the_same_order(scheduler, study, cl
 def test_a_dead_dask_worker_fails_its_scenario_alone(scheduler, one_fatal_task):
     solved = run_on_cluster(one_fatal_task, scheduler, Interruption())
     assert [each.status for each in solved] == ["optimal", "unknown", "optimal", "optimal"]
+
+
+def test_a_worker_that_dies_while_receiving_a_network_fails_no_scenario(scheduler, study, tmp_path):
+    distributed = pytest.importorskip("distributed")
+    died = tmp_path / "died"
+
+    class DiesOnce(distributed.WorkerPlugin):
+        def transition(self, key, start, finish, **details):
+            if key.startswith("bytes") and not died.exists():
+                died.touch()
+                os._exit(9)
+
+    tasks = [scenario.task() for scenario in prepare(study, Networks())]
+    with distributed.Client(scheduler, set_as_default=False) as client:
+        client.wait_for_workers(1)
+        client.register_plugin(DiesOnce())
+        solved = run_on_cluster(tasks, scheduler, Interruption())
+    assert died.exists()
+    assert [each.status for each in solved] == ["optimal"] * 4
