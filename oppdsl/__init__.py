@@ -1,10 +1,10 @@
 """PMU placement studies as code. The names below are the whole public API."""
 
 from oppdsl.api import build_model, load, solve, verify
-from oppdsl.diagnostics import InputError, InternalError
+from oppdsl.base.diagnostics import InputError, InternalError
+from oppdsl.base.vocabulary import Status
 from oppdsl.language.schema import Study
-from oppdsl.result import Result, Verdict
-from oppdsl.vocabulary import Status
+from oppdsl.results.result import Result, Verdict
 
 __all__ = [
     "InputError",

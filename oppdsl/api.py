@@ -7,15 +7,15 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from oppdsl.base.diagnostics import error
+from oppdsl.base.ids import BusId
 from oppdsl.compiler.networks import Networks
-from oppdsl.diagnostics import error
-from oppdsl.ids import BusId
 from oppdsl.language.loader import load_whole
 from oppdsl.language.schema import BASE, Study
-from oppdsl.result import Result, Verdict
-from oppdsl.runner.interruption import Interruption
+from oppdsl.results.result import Result, Verdict
+from oppdsl.runner.parallel.interruption import Interruption
+from oppdsl.runner.parallel.processes import run_here
 from oppdsl.runner.placements import Wiring, named_placement, with_wiring
-from oppdsl.runner.processes import run_here
 from oppdsl.runner.scenarios import Scenario, prepare
 from oppdsl.verifier.judge import judge
 

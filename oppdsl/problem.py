@@ -7,9 +7,9 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TypeVar
 
-from oppdsl.diagnostics import Span
+from oppdsl.base.diagnostics import Span
+from oppdsl.base.vocabulary import Goal, ZibRule
 from oppdsl.grid.network import Network
-from oppdsl.vocabulary import Goal, ZibRule
 
 Buses = frozenset[int]
 

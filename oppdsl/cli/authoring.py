@@ -8,9 +8,9 @@ from typing import Annotated
 import typer
 
 from oppdsl import api
+from oppdsl.base.diagnostics import error
+from oppdsl.base.files import write_text
 from oppdsl.cli.common import AsJson, Exit, Force, OneScenario, StudyFile, claim_output, print_json
-from oppdsl.diagnostics import error
-from oppdsl.files import write_text
 from oppdsl.grid.sources import is_case_name, open_network
 from oppdsl.language.loader import SUFFIXES
 from oppdsl.language.schema import BASE, json_schema

@@ -13,10 +13,10 @@ from typing import Annotated, Any
 
 import typer
 
-from oppdsl.diagnostics import Diagnostic, InputError, InternalError, error
-from oppdsl.ids import BusId, parse_id
+from oppdsl.base.diagnostics import Diagnostic, InputError, InternalError, error
+from oppdsl.base.ids import BusId, parse_id
 from oppdsl.report.console import diagnose
-from oppdsl.result import JSON_VERSION, Json
+from oppdsl.results.result import JSON_VERSION, Json
 
 
 class Exit(IntEnum):

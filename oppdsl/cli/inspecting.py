@@ -6,15 +6,16 @@ from typing import Annotated, Literal
 import typer
 
 from oppdsl import api
+from oppdsl.base.diagnostics import error
+from oppdsl.base.ids import BusId, parse_id
 from oppdsl.cli.common import AsJson, Exit, OneScenario, StudyFile, bus_list, print_json
 from oppdsl.cli.progress import Progress
-from oppdsl.diagnostics import error
-from oppdsl.ids import BusId, parse_id
 from oppdsl.language.schema import BASE, Format
 from oppdsl.report import grids, terminal
 from oppdsl.report.console import diagnose
-from oppdsl.runner.comparison import compare
-from oppdsl.runner.inspection import explanation, modal_report, network_of
+from oppdsl.runner.inspection.explanation import explanation
+from oppdsl.runner.inspection.grids import modal_report, network_of
+from oppdsl.runner.locks.comparison import compare
 
 Grid = Annotated[
     str,

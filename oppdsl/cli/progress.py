@@ -6,7 +6,7 @@ import sys
 import threading
 import time
 
-from oppdsl.diagnostics import printable
+from oppdsl.base.diagnostics import printable
 from oppdsl.report.wording import figure, percent
 
 _QUIET_SECONDS = 1.5

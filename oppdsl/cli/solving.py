@@ -6,13 +6,13 @@ from typing import Annotated
 
 import typer
 
+from oppdsl.base.diagnostics import Diagnostic, Span, counted, error, listing
+from oppdsl.base.files import write_text
 from oppdsl.cli.common import AsJson, Exit, Force, claim_output, print_json
 from oppdsl.cli.progress import Progress
-from oppdsl.diagnostics import Diagnostic, Span, counted, error, listing
-from oppdsl.files import write_text
 from oppdsl.report import documents, terminal
 from oppdsl.report.console import diagnose, line
-from oppdsl.result import StudyRun
+from oppdsl.results.result import StudyRun
 from oppdsl.runner.batch import Batch, Options
 from oppdsl.runner.discovery import find_studies
 
@@ -173,7 +173,7 @@ def _draw(
     batch: Batch, runs: Sequence[StudyRun], html: Path | None, svg: Path | None, announce: bool
 ) -> None:
     from oppdsl.report.page import as_html, as_svg
-    from oppdsl.runner.exhibits import exhibit
+    from oppdsl.runner.inspection.drawings import exhibit
 
     pairs = [
         pair

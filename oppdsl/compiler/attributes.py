@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 
+from oppdsl.base.diagnostics import error, located, suggest
 from oppdsl.compiler.operating_points import OperatingPoints
-from oppdsl.diagnostics import error, located, suggest
 from oppdsl.grid.network import Column, Network, Value
 from oppdsl.language.syntax import Name
 

@@ -6,12 +6,12 @@ import os
 from collections.abc import Callable, Hashable
 from typing import TypeVar
 
+from oppdsl.base.diagnostics import InputError, Span, located
 from oppdsl.compiler.operating_points import OperatingPoints
-from oppdsl.diagnostics import InputError, Span, located
 from oppdsl.grid import edits, sources
 from oppdsl.grid.network import Network
-from oppdsl.grid.readers import tables
-from oppdsl.grid.readers.sheets import Record, Sheet
+from oppdsl.grid.readers.tables import grid as tables
+from oppdsl.grid.readers.tables.sheets import Record, Sheet
 from oppdsl.language.fields import FileName, Row
 from oppdsl.language.schema import Modal, NetworkSource
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from functools import cached_property
 from typing import TYPE_CHECKING
 
-from oppdsl.diagnostics import Diagnostic, located
+from oppdsl.base.diagnostics import Diagnostic, located
 from oppdsl.grid.network import Network
 from oppdsl.language.schema import Modal
 

@@ -6,8 +6,8 @@ import operator
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 
+from oppdsl.base.diagnostics import InputError, Mistakes, Span, error
 from oppdsl.compiler.attributes import Attributes
-from oppdsl.diagnostics import InputError, Mistakes, Span, error
 from oppdsl.language import syntax
 from oppdsl.language.schema import Study
 from oppdsl.problem import Buses, Prices

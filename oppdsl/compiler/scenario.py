@@ -6,16 +6,16 @@ from dataclasses import dataclass, replace
 from itertools import accumulate
 
 from oppdsl import problem as resolved
+from oppdsl.base.diagnostics import Diagnostic, Mistakes, listing, located
+from oppdsl.base.vocabulary import Goal, ZibRule
 from oppdsl.compiler.attributes import Attributes
 from oppdsl.compiler.networks import Networks
 from oppdsl.compiler.operating_points import OperatingPoints
 from oppdsl.compiler.prices import compile_prices
 from oppdsl.compiler.selectors import Selectors, check_set_names
-from oppdsl.diagnostics import Diagnostic, Mistakes, listing, located
 from oppdsl.language import syntax
 from oppdsl.language.schema import Study, origin
 from oppdsl.problem import Buses, Prices, Problem
-from oppdsl.vocabulary import Goal, ZibRule
 
 _ON_BUSES = {
     syntax.Install: resolved.Install,

@@ -6,12 +6,20 @@ from collections.abc import Callable
 from fnmatch import fnmatchcase
 from graphlib import CycleError, TopologicalSorter
 
+from oppdsl.base.diagnostics import (
+    Diagnostic,
+    InputError,
+    Mistakes,
+    counted,
+    error,
+    listing,
+    suggest,
+)
+from oppdsl.base.ids import tidy
+from oppdsl.base.vocabulary import COMPARATORS, ZibRule
 from oppdsl.compiler.attributes import Attributes
-from oppdsl.diagnostics import Diagnostic, InputError, Mistakes, counted, error, listing, suggest
-from oppdsl.ids import tidy
 from oppdsl.language import syntax
 from oppdsl.problem import Buses
-from oppdsl.vocabulary import COMPARATORS, ZibRule
 
 BUILT_IN = ("all", "none", "auto", "generators", "loads", "slack", "radial", "tie")
 DECLARED = ("zib", "critical")

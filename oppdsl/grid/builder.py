@@ -8,9 +8,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from oppdsl.diagnostics import InputError, Span, counted, error, listing
+from oppdsl.base.diagnostics import InputError, Span, counted, error, listing
+from oppdsl.base.ids import BusId
 from oppdsl.grid.network import Branch, Bus, Generator, Network, group_leaders
-from oppdsl.ids import BusId
 
 _SUMMED = ("load", "current_load", "admittance_load", "shunt", "switched_shunt", "device_power")
 _EITHER = ("slack", "has_load", "has_device")

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from oppdsl.diagnostics import Mistakes, error
+from oppdsl.base.diagnostics import Mistakes, error
 from oppdsl.grid.network import Branch, Network, corridor
-from oppdsl.grid.readers import tables
-from oppdsl.grid.readers.sheets import Sheet
+from oppdsl.grid.readers.tables import grid as tables
+from oppdsl.grid.readers.tables.sheets import Sheet
 
 
 def with_attributes(network: Network, sheet: Sheet) -> Network:

@@ -9,8 +9,8 @@ from dataclasses import dataclass, field, fields
 from functools import cached_property
 from typing import NamedTuple
 
-from oppdsl.diagnostics import Span, error, listing, suggest
-from oppdsl.ids import BusId, id_order, parse_id
+from oppdsl.base.diagnostics import Span, error, listing, suggest
+from oppdsl.base.ids import BusId, id_order, parse_id
 
 Value = float | str | None
 

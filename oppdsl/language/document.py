@@ -13,7 +13,7 @@ from itertools import accumulate
 from pathlib import Path
 from typing import Self
 
-from oppdsl.diagnostics import InputError, Mistakes, Span, error
+from oppdsl.base.diagnostics import InputError, Mistakes, Span, error
 
 MAX_NESTING = 40
 

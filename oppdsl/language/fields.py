@@ -11,8 +11,8 @@ from typing import Annotated, Any, Literal
 from pydantic import BeforeValidator, GetPydanticSchema, WithJsonSchema
 from pydantic_core import core_schema
 
-from oppdsl.diagnostics import InputError, Span, error
-from oppdsl.ids import BusId, parse_id
+from oppdsl.base.diagnostics import InputError, Span, error
+from oppdsl.base.ids import BusId, parse_id
 from oppdsl.language import syntax
 from oppdsl.language.document import Items, Node, Table, Text, keyword
 from oppdsl.language.phrases import bus_range, parse_phrase

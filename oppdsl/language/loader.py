@@ -7,15 +7,15 @@ import re
 from collections.abc import Iterator
 from pathlib import Path
 
-from oppdsl.diagnostics import Diagnostic, InputError, Mistakes, Span, error, located
-from oppdsl.files import CODE_PAGE, MAX_STUDY_BYTES, decode, read_bytes
+from oppdsl.base.diagnostics import Diagnostic, InputError, Mistakes, Span, error, located
+from oppdsl.base.files import CODE_PAGE, MAX_STUDY_BYTES, decode, read_bytes
+from oppdsl.base.vocabulary import Goal
 from oppdsl.language import scenarios
 from oppdsl.language.document import Items, Node, Source, Table, Text, is_blank
 from oppdsl.language.opp_loader import load_opp
 from oppdsl.language.schema import BASE, Origin, Study
 from oppdsl.language.validation import validate
 from oppdsl.language.yaml_loader import load_yaml
-from oppdsl.vocabulary import Goal
 
 SUFFIXES = (".yaml", ".yml", ".opp")
 MAX_EXTENDS = 32

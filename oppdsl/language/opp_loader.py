@@ -6,7 +6,7 @@ import re
 
 from lark import Token, Tree
 
-from oppdsl.diagnostics import Mistakes, Span, error, suggest
+from oppdsl.base.diagnostics import Mistakes, Span, error, suggest
 from oppdsl.language.document import Items, Node, Source, Table, Text, keyword
 from oppdsl.language.parser import parse, unquote
 

@@ -11,7 +11,7 @@ from lark import Lark, Token, Tree
 from lark.exceptions import UnexpectedCharacters, UnexpectedToken
 from lark.lexer import PatternRE, TerminalDef
 
-from oppdsl.diagnostics import InputError, Span, error, suggest
+from oppdsl.base.diagnostics import InputError, Span, error, suggest
 from oppdsl.language.document import MAX_NESTING, too_deep
 
 _STARTS = ["study", "selector", "rule", "expectation", "expression", "objective", "loading"]

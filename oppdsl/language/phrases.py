@@ -8,12 +8,12 @@ from typing import Any
 
 from lark import Token, Tree
 
-from oppdsl.diagnostics import Span, error, suggest
-from oppdsl.ids import parse_id
+from oppdsl.base.diagnostics import Span, error, suggest
+from oppdsl.base.ids import parse_id
+from oppdsl.base.vocabulary import Goal, Status
 from oppdsl.language import syntax
 from oppdsl.language.document import Text
 from oppdsl.language.parser import parse, unquote
-from oppdsl.vocabulary import Goal, Status
 
 MAX_RANGE = 10_000_000
 MAX_COUNT = 1_000_000_000

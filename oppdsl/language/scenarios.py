@@ -7,7 +7,7 @@ import math
 import re
 from collections.abc import Iterator
 
-from oppdsl.diagnostics import Mistakes, error, suggest
+from oppdsl.base.diagnostics import Mistakes, error, suggest
 from oppdsl.language.document import Items, Node, Table, Text, is_blank, keyword
 from oppdsl.language.validation import SECTIONS, TOP_KEYS
 

@@ -9,9 +9,9 @@ from typing import Annotated, Any, Literal
 from pydantic import BaseModel, ConfigDict, Field, PrivateAttr
 from pydantic.json_schema import GenerateJsonSchema
 
-from oppdsl.diagnostics import Diagnostic, Span, error, suggest
+from oppdsl.base.diagnostics import Diagnostic, Span, error, suggest
+from oppdsl.base.vocabulary import Goal, ZibRule
 from oppdsl.language import fields, syntax
-from oppdsl.vocabulary import Goal, ZibRule
 
 BASE = "base"
 Format = Literal["matpower", "mat", "psse", "cdf", "pandapower", "cgmes", "xiidm", "table"]

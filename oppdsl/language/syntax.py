@@ -8,9 +8,9 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
-from oppdsl.diagnostics import Span
-from oppdsl.ids import BusId
-from oppdsl.vocabulary import Goal, Status
+from oppdsl.base.diagnostics import Span
+from oppdsl.base.ids import BusId
+from oppdsl.base.vocabulary import Goal, Status
 
 
 @dataclass(frozen=True)

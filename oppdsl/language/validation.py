@@ -6,7 +6,7 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from oppdsl.diagnostics import Diagnostic, InputError, suggest
+from oppdsl.base.diagnostics import Diagnostic, InputError, suggest
 from oppdsl.language import schema
 from oppdsl.language.document import Items, Node, Table, Text
 from oppdsl.language.fields import FieldError

@@ -7,7 +7,7 @@ from typing import Any
 
 import yaml
 
-from oppdsl.diagnostics import InputError, Mistakes, Span, error
+from oppdsl.base.diagnostics import InputError, Mistakes, Span, error
 from oppdsl.language.document import MAX_NESTING, Items, Node, Source, Table, Text, too_deep
 
 MAX_ALIASED_SIZE = 200_000

@@ -6,10 +6,10 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from oppdsl.exhibit import Exhibit
+from oppdsl.base.vocabulary import Goal
 from oppdsl.report.wording import figure, is_priced
-from oppdsl.result import Result
-from oppdsl.vocabulary import Goal
+from oppdsl.results.exhibit import Exhibit
+from oppdsl.results.result import Result
 
 LEFT, RIGHT, TOP, BOTTOM = 52, 400, 14, 206
 _MOST_BARS = 14

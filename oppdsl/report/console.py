@@ -10,7 +10,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from oppdsl.diagnostics import Diagnostic, printable
+from oppdsl.base.diagnostics import Diagnostic, printable
 
 Words = str | tuple[str, str]
 """Text, or text and its style."""

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from oppdsl.exhibit import Exhibit
 from oppdsl.grid.network import corridor
 from oppdsl.report.layout import Points, positions
+from oppdsl.results.exhibit import Exhibit
 
 WIDTH = 900
 LABELLED_UP_TO = 130

@@ -7,8 +7,8 @@ import io
 from collections.abc import Sequence
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
-from oppdsl.diagnostics import printable
-from oppdsl.result import JSON_VERSION, Json, StudyRun
+from oppdsl.base.diagnostics import printable
+from oppdsl.results.result import JSON_VERSION, Json, StudyRun
 
 CSV_COLUMNS = (
     *("study", "scenario", "passed", "status", "verified", "count", "cost", "bound", "gap"),

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import math
 
-from oppdsl.diagnostics import counted, listing
-from oppdsl.findings import ModalReport
+from oppdsl.base.diagnostics import counted, listing
 from oppdsl.grid.network import Network
 from oppdsl.report.console import fact, line, table
 from oppdsl.report.wording import figure
-from oppdsl.result import Json
+from oppdsl.results.findings import ModalReport
+from oppdsl.results.result import Json
 
 _MOST_COLUMNS = 12
 

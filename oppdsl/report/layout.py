@@ -9,7 +9,7 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from oppdsl.diagnostics import error
+from oppdsl.base.diagnostics import error
 from oppdsl.grid.network import Network
 
 Points = NDArray[np.complex128]

@@ -8,12 +8,12 @@ from functools import cache
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
-from oppdsl.diagnostics import counted, listing, printable
-from oppdsl.exhibit import Exhibit
+from oppdsl.base.diagnostics import counted, listing, printable
 from oppdsl.report import charts, wording
 from oppdsl.report.diagram import WIDTH, Diagram, diagram
 from oppdsl.report.documents import DRAWING_MARK
-from oppdsl.result import Json
+from oppdsl.results.exhibit import Exhibit
+from oppdsl.results.result import Json
 
 
 def as_html(exhibits: Sequence[Exhibit]) -> str:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 import re
 
-from oppdsl.diagnostics import counted, listing, printable
+from oppdsl.base.diagnostics import counted, listing, printable
 from oppdsl.grid.network import Network
 
 _YAML = """\

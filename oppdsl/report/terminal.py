@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 
-from oppdsl.diagnostics import counted, listing
-from oppdsl.findings import Difference, Explanation
+from oppdsl.base.diagnostics import counted, listing
+from oppdsl.base.vocabulary import Goal, Status
 from oppdsl.report import wording
 from oppdsl.report.console import Words, fact, line, table
-from oppdsl.result import Channels, Ids, Result, RuleCheck, StudyRun, Verdict
-from oppdsl.vocabulary import Goal, Status
+from oppdsl.results.findings import Difference, Explanation
+from oppdsl.results.result import Channels, Ids, Result, RuleCheck, StudyRun, Verdict
 
 _MOST_BUSES = 100
 _MOST_CHANNELS = 40

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from oppdsl.diagnostics import counted, listing
-from oppdsl.result import Result
-from oppdsl.vocabulary import Goal, Status, ZibRule
+from oppdsl.base.diagnostics import counted, listing
+from oppdsl.base.vocabulary import Goal, Status, ZibRule
+from oppdsl.results.result import Result
 
 
 def figure(number: float | None) -> str:

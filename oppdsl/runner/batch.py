@@ -6,15 +6,15 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from oppdsl.base.diagnostics import InputError
+from oppdsl.base.files import write_text
 from oppdsl.compiler.networks import Networks
-from oppdsl.diagnostics import InputError
-from oppdsl.files import write_text
-from oppdsl.result import StudyRun
-from oppdsl.runner.cluster import run_on_cluster
-from oppdsl.runner.interruption import Interruption
-from oppdsl.runner.locking import locked
-from oppdsl.runner.processes import run_here, run_in_processes
-from oppdsl.runner.records import LOCK_VERSION, Lock, lock_path, lock_text
+from oppdsl.results.result import StudyRun
+from oppdsl.runner.locks.checks import locked
+from oppdsl.runner.locks.records import LOCK_VERSION, Lock, lock_path, lock_text
+from oppdsl.runner.parallel.cluster import run_on_cluster
+from oppdsl.runner.parallel.interruption import Interruption
+from oppdsl.runner.parallel.processes import run_here, run_in_processes
 from oppdsl.runner.scenarios import Scenario, prepare
 
 Listener = Callable[[str, float | None, float], None]

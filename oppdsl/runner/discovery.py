@@ -7,8 +7,8 @@ import re
 from collections.abc import Iterable
 from pathlib import Path
 
-from oppdsl.diagnostics import InputError, Mistakes
-from oppdsl.files import MAX_GRID_BYTES, MAX_STUDY_BYTES, read_text
+from oppdsl.base.diagnostics import InputError, Mistakes
+from oppdsl.base.files import MAX_GRID_BYTES, MAX_STUDY_BYTES, read_text
 from oppdsl.language.document import keyword
 from oppdsl.language.loader import SUFFIXES, load_study
 from oppdsl.language.schema import origin

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
+from oppdsl.base.diagnostics import listing
+from oppdsl.base.vocabulary import COMPARATORS, Status
 from oppdsl.compiler.scenario import Compiled
-from oppdsl.diagnostics import listing
 from oppdsl.language import syntax
 from oppdsl.problem import Buses, Placement
-from oppdsl.result import Result, RuleCheck
+from oppdsl.results.result import Result, RuleCheck
 from oppdsl.runner.placements import with_wiring
 from oppdsl.verifier.judge import judge
-from oppdsl.vocabulary import COMPARATORS, Status
 
 _STATUS_FAULTS = {
     Status.INFEASIBLE: "no placement meets the rules",

@@ -6,12 +6,12 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
 from oppdsl import problem as rules
-from oppdsl.diagnostics import Mistakes, Span, error
+from oppdsl.base.diagnostics import Mistakes, Span, error
+from oppdsl.base.ids import BusId
+from oppdsl.base.vocabulary import Goal, Status
 from oppdsl.grid.network import Network
-from oppdsl.ids import BusId
 from oppdsl.problem import Placement, Problem
 from oppdsl.runner.task import Task, run_task
-from oppdsl.vocabulary import Goal, Status
 
 Wiring = Mapping[BusId, Iterable[BusId]]
 

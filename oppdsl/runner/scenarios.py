@@ -8,15 +8,15 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from oppdsl.base.diagnostics import Diagnostic, Mistakes, Span
 from oppdsl.compiler.networks import Networks
 from oppdsl.compiler.scenario import Compiled, compile_scenario
-from oppdsl.diagnostics import Diagnostic, Mistakes, Span
 from oppdsl.language.loader import load_study
 from oppdsl.language.schema import Study, all_scenarios, origin, scenario_named
-from oppdsl.result import Result
+from oppdsl.results.result import Result
 from oppdsl.runner.expectations import check_expectations, status_fault
-from oppdsl.runner.locking import check_lock, locked_placement
-from oppdsl.runner.records import Lock, lock_path, read_lock
+from oppdsl.runner.locks.checks import check_lock, locked_placement
+from oppdsl.runner.locks.records import Lock, lock_path, read_lock
 from oppdsl.runner.task import Solved, Task
 
 

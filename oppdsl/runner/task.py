@@ -6,12 +6,12 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 from oppdsl import problem as rules
-from oppdsl.diagnostics import InternalError, counted, listing
+from oppdsl.base.diagnostics import InternalError, counted, listing
+from oppdsl.base.vocabulary import Goal, Status
 from oppdsl.problem import Placement, Problem
-from oppdsl.result import RuleCheck, Stage, Verdict
+from oppdsl.results.result import RuleCheck, Stage, Verdict
 from oppdsl.solver.clock import Clock, Progress
 from oppdsl.verifier.judge import judge
-from oppdsl.vocabulary import Goal, Status
 
 if TYPE_CHECKING:
     from oppdsl.solver.planner import Outcome

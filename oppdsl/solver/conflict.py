@@ -7,10 +7,10 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from oppdsl import problem as rules
+from oppdsl.base.vocabulary import Goal, ZibRule
 from oppdsl.problem import Buses, Problem, Rule
 from oppdsl.solver.clock import Clock
 from oppdsl.solver.planner import Planner
-from oppdsl.vocabulary import Goal, ZibRule
 
 _FACTS = (rules.Existing, rules.MeasuredFlow, rules.MeasuredInjection)
 _BUDGETS = (rules.LimitPmus, rules.LimitCost)

@@ -7,10 +7,10 @@ import random
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
+from oppdsl.base.vocabulary import ZibRule
 from oppdsl.grid.exact import PRIME, current_terms, shunt_term
 from oppdsl.grid.network import corridor
 from oppdsl.problem import MeasuredFlow, MeasuredInjection, Problem
-from oppdsl.vocabulary import ZibRule
 
 Yields = dict[int, tuple[int, ...]]
 """For each equation that was used, the buses that it helped to determine."""

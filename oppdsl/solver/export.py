@@ -7,7 +7,7 @@ import tempfile
 from pathlib import Path
 from typing import Any
 
-from oppdsl.diagnostics import error
+from oppdsl.base.diagnostics import error
 from oppdsl.problem import Problem
 from oppdsl.solver.clock import Clock
 from oppdsl.solver.formulation import UNIT

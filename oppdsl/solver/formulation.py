@@ -7,10 +7,10 @@ from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 from oppdsl import problem as rules
+from oppdsl.base.vocabulary import Goal, ZibRule
 from oppdsl.problem import Placement, Prices, Problem
 from oppdsl.solver.devices import Devices, Standing
 from oppdsl.solver.program import Costs, Program, Row, Solution, at_least, at_most, implies
-from oppdsl.vocabulary import Goal, ZibRule
 
 UNIT = 10**Prices.DECIMALS
 

@@ -6,13 +6,13 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 
+from oppdsl.base.vocabulary import Goal, Status, ZibRule
 from oppdsl.problem import Observe, Placement, Problem
 from oppdsl.solver.clock import Clock, Progress
 from oppdsl.solver.formulation import UNIT, Formulation
 from oppdsl.solver.program import Costs, Row, Solution, at_least, at_most, value
 from oppdsl.solver.search import Search
 from oppdsl.solver.separation import Separator
-from oppdsl.vocabulary import Goal, Status, ZibRule
 
 JOINT_STAGES_UP_TO = 300
 """Up to this many buses, the roll-out also chooses among the optimal plans."""

@@ -10,7 +10,7 @@ import math
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 
-from oppdsl.diagnostics import InternalError
+from oppdsl.base.diagnostics import InternalError
 from oppdsl.solver import greedy
 from oppdsl.solver.clock import OutOfTimeError
 from oppdsl.solver.improvement import Improver

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from oppdsl.diagnostics import InputError, error
+from oppdsl.base.diagnostics import InputError, error
 from oppdsl.stability.power_flow import DivergedError, State, cold_start, factorise, solve, stepped
 from oppdsl.stability.system import System
 

@@ -14,7 +14,7 @@ import numpy as np
 from scipy import linalg, sparse
 from scipy.sparse.linalg import ArpackError, LinearOperator, eigs
 
-from oppdsl.diagnostics import error
+from oppdsl.base.diagnostics import error
 from oppdsl.stability.inverse import inverse_diagonal
 from oppdsl.stability.power_flow import State, factorise
 from oppdsl.stability.system import Real, System

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from oppdsl.diagnostics import error, listing
+from oppdsl.base.diagnostics import error, listing
 from oppdsl.grid.network import Network
 
 Complex = NDArray[np.complex128]

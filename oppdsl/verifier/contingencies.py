@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from oppdsl.problem import Observe
-from oppdsl.result import Failure
+from oppdsl.results.result import Failure
 from oppdsl.verifier.derivation import Derivation
 
 

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from oppdsl.diagnostics import listing
-from oppdsl.findings import Step
+from oppdsl.base.diagnostics import listing
 from oppdsl.problem import Placement, Problem
+from oppdsl.results.findings import Step
 from oppdsl.verifier.derivation import Derivation
 from oppdsl.verifier.relations import Relation
 

@@ -6,9 +6,9 @@ import math
 from collections.abc import Iterable
 
 from oppdsl import problem as rules
-from oppdsl.diagnostics import counted, listing
+from oppdsl.base.diagnostics import counted, listing
 from oppdsl.problem import Placement, Prices, Problem
-from oppdsl.result import Failure, RuleCheck, Verdict
+from oppdsl.results.result import Failure, RuleCheck, Verdict
 from oppdsl.verifier.contingencies import blinding_failures
 from oppdsl.verifier.derivation import Derivation
 

@@ -6,10 +6,10 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from typing import Literal, NamedTuple
 
+from oppdsl.base.vocabulary import ZibRule
 from oppdsl.grid import exact
 from oppdsl.grid.network import corridor
 from oppdsl.problem import MeasuredFlow, MeasuredInjection, Problem
-from oppdsl.vocabulary import ZibRule
 
 
 class Relation(NamedTuple):

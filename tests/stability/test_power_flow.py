@@ -3,7 +3,7 @@ import pytest
 from pypower.api import ppoption, runpf
 
 from oppdsl import InputError
-from oppdsl.grid.readers.matlab_script import read_script
+from oppdsl.grid.readers.matpower.script import read_script
 from oppdsl.grid.sources import _package_case, open_network
 from oppdsl.stability.continuation import nose_curve, operating_point
 from oppdsl.stability.system import System

@@ -6,8 +6,8 @@ import math
 from collections.abc import Iterator, Sequence
 from typing import Any
 
+from oppdsl.base.ids import BusId, parse_id
 from oppdsl.grid.builder import NetworkBuilder
-from oppdsl.ids import BusId, parse_id
 
 
 class Row:

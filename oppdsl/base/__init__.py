@@ -1,0 +1,1 @@
+"""The ground layer: messages, files, bus ids and shared words. It imports no other package."""

@@ -1,0 +1,1 @@
+"""pandapower nets, stored or live."""

@@ -1,0 +1,1 @@
+"""Grids kept as tables: CSV, xlsx, or lists inside a study."""

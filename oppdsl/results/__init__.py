@@ -1,0 +1,1 @@
+"""What a run finds, in the user's own bus ids."""

@@ -1,0 +1,115 @@
+"""What `explain`, `diff` and `modal` find, in the user's own bus ids."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
+from typing import Literal
+
+from oppdsl.base.diagnostics import Diagnostic
+from oppdsl.base.ids import BusId
+from oppdsl.base.vocabulary import Status
+from oppdsl.results.result import Ids, Json
+
+
+@dataclass(frozen=True)
+class Step:
+    """How one bus's voltage becomes known, and from which buses."""
+
+    bus: BusId
+    by: Literal["pmu", "branch", "equation", "unobserved"]
+    inputs: Ids
+    text: str
+
+    def to_json(self) -> Json:
+        return {"bus": self.bus, "by": self.by, "from": list(self.inputs), "text": self.text}
+
+
+@dataclass(frozen=True)
+class Explanation:
+    bus: BusId
+    pmus: Ids = ()
+    existing: Ids = ()
+    steps: tuple[Step, ...] = ()
+    """Empty where the study has no placement."""
+    valid: bool = False
+
+    def to_json(self) -> Json:
+        return {
+            "bus": self.bus,
+            "observed": bool(self.steps) and self.steps[-1].by != "unobserved",
+            "pmus": list(self.pmus),
+            "existing": list(self.existing),
+            "steps": [step.to_json() for step in self.steps],
+        }
+
+
+@dataclass(frozen=True)
+class Difference:
+    """How one scenario differs between two stored results. Pairs are (before, after)."""
+
+    scenario: str
+    status: tuple[Status | None, Status | None]
+    """None where the scenario is absent."""
+    count: tuple[int | None, int | None]
+    cost: tuple[float | None, float | None]
+    added: Ids
+    removed: Ids
+    rewired: Ids
+    critical_added: Ids
+    critical_removed: Ids
+
+    @property
+    def changed(self) -> bool:
+        lists = self.added, self.removed, self.rewired, self.critical_added, self.critical_removed
+        return any(lists) or any(old != new for old, new in (self.status, self.count, self.cost))
+
+    def to_json(self) -> Json:
+        data = asdict(self)
+        for key in ("status", "count", "cost"):
+            data[key] = dict(zip(("before", "after"), data[key], strict=True))
+        return {**data, "changed": self.changed}
+
+
+@dataclass(frozen=True)
+class Mode:
+    eigenvalue: complex
+    participation: Mapping[BusId, float]
+    """For each PQ bus."""
+
+    def to_json(self) -> Json:
+        return {
+            "eigenvalue": self.eigenvalue.real,
+            "imaginary": self.eigenvalue.imag + 0.0,
+            "participation": {str(bus): round(x, 9) + 0.0 for bus, x in self.participation.items()},
+        }
+
+
+@dataclass(frozen=True)
+class ModalPoint:
+    loading: float
+    modes: tuple[Mode, ...]
+
+
+@dataclass(frozen=True)
+class ModalReport:
+    network: str
+    jacobian: str
+    points: tuple[ModalPoint, ...]
+    critical: Ids
+    collapse: float | None
+    """The largest loading, where continuation ran."""
+    warnings: tuple[Diagnostic, ...]
+
+    def to_json(self) -> Json:
+        return {
+            "network": self.network,
+            "jacobian": self.jacobian,
+            "points": [
+                {"loading": point.loading, "modes": [mode.to_json() for mode in point.modes]}
+                for point in self.points
+            ],
+            "critical": list(self.critical),
+            "collapse": self.collapse,
+            "warnings": [warning.one_line for warning in self.warnings],
+        }

@@ -1,0 +1,1 @@
+"""Questions about one scenario or grid, beyond its result."""

@@ -1,0 +1,40 @@
+"""How one bus is observed."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from oppdsl.base.ids import BusId
+from oppdsl.compiler.networks import Networks
+from oppdsl.results.findings import Explanation
+from oppdsl.runner.batch import Listener
+from oppdsl.runner.parallel.interruption import Interruption
+from oppdsl.runner.parallel.processes import run_here
+from oppdsl.runner.placements import Wiring, named_placement, with_wiring
+from oppdsl.runner.scenarios import prepare
+from oppdsl.verifier.explain import Explainer
+from oppdsl.verifier.judge import judge
+
+
+def explanation(
+    study: Path,
+    scenario: str,
+    bus: BusId,
+    pmus: Sequence[BusId] | None,
+    channels: Wiring | None,
+    listen: Listener,
+) -> Explanation:
+    """How a bus is observed under the given PMUs, or else under the solved placement."""
+    (prepared,) = prepare(study, Networks(), [scenario], use_lock=pmus is None)
+    problem, task = prepared.compiled.problem, prepared.task()
+    network, position = problem.network, problem.network.find(bus)
+    if pmus is None:
+        (solved,) = run_here([task], lambda _, *figures: listen(scenario, *figures), Interruption())
+        if solved.verdict is None:
+            return Explanation(bus)
+        pmus, channels = solved.verdict.pmus, solved.verdict.channels
+    placement = with_wiring(problem, named_placement(problem, pmus, channels), task.seconds)
+    verdict, existing = judge(problem, placement), tuple(network.ids(problem.existing))
+    steps = tuple(Explainer(problem, placement).steps(position))
+    return Explanation(network.buses[position].id, verdict.pmus, existing, steps, verdict.valid)

@@ -1,0 +1,1 @@
+"""Lock files: their format, their fingerprints, and how they are judged and compared."""

@@ -1,0 +1,104 @@
+"""Runs tasks on a Dask cluster. Workers get compiled problems, and need no file of the user's."""
+
+from __future__ import annotations
+
+import logging
+import pickle
+import time
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+from oppdsl.base.diagnostics import InternalError, error, import_extra
+from oppdsl.runner.parallel.interruption import Interruption
+from oppdsl.runner.task import INTERRUPTED, Solved, Task, lost, run_task
+
+_CONNECT_SECONDS = 10
+_FETCH_SECONDS = 10
+_WORKERLESS_SECONDS = 60
+_KILLED = lost("its worker died")
+
+
+def run_on_cluster(tasks: Sequence[Task], address: str, interruption: Interruption) -> list[Solved]:
+    distributed = import_extra("distributed", "dask")
+    logging.getLogger("distributed").setLevel(logging.CRITICAL)
+    try:
+        client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError, TypeError) as failure:
+        message = f"cannot reach a Dask scheduler at '{address}': {failure}"
+        raise error(message, remedy="give the address that 'dask scheduler' prints") from None
+    with client, interruption.calling(lambda: None):
+        cluster = _Cluster(client, distributed.KilledWorker, interruption)
+        # Dask blames all that shared a worker with the fatal task, the networks too. So each
+        # task that it blames is tried again, alone and with a network of its own.
+        return [
+            cluster.run([task])[0] if result is _KILLED else result
+            for task, result in zip(tasks, cluster.run(tasks), strict=True)
+        ]
+
+
+class _Cluster:
+    def __init__(self, client: Any, killed: type[Exception], interruption: Interruption) -> None:
+        self._client = client
+        self._killed = killed
+        self._interruption = interruption
+        self._last_staffed = time.monotonic()
+
+    def run(self, tasks: Sequence[Task]) -> list[Solved]:
+        """Each result is fetched as soon as it is ready, before its worker can die with it."""
+        pending = self._submit(tasks) if self._may_go_on() else {}
+        results: dict[int, Solved] = {}
+        while pending:
+            time.sleep(0.1)
+            for number in list(pending):
+                if result := self._fetch(pending[number]):
+                    results[number] = result
+                    pending.pop(number).release()
+            if not self._may_go_on():
+                break
+        stopped = self._interruption.happened
+        unfinished = INTERRUPTED if stopped else lost("the cluster has no worker for it")
+        return [results.get(number, unfinished) for number in range(len(tasks))]
+
+    def _submit(self, tasks: Sequence[Task]) -> dict[int, Any]:
+        submit = partial(self._client.submit, pure=False)
+        # As the result of a task, a network is sent once and survives the worker that held it.
+        networks = dict.fromkeys(task.problem.network for task in tasks)
+        shared = {network: submit(bytes, pickle.dumps(network)) for network in networks}
+        return {
+            number: submit(_work, pickle.dumps(_on(None, task)), shared[task.problem.network])
+            for number, task in enumerate(tasks)
+        }
+
+    def _fetch(self, future: Any) -> Solved | None:
+        if future.status not in ("finished", "error"):
+            return lost("the cluster dropped it") if future.status == "cancelled" else None
+        try:
+            result: Solved = future.result(timeout=_FETCH_SECONDS)
+        except InternalError:
+            raise
+        except self._killed:
+            return _KILLED
+        except Exception as failure:  # whatever went wrong on the worker is raised again here
+            if isinstance(failure, TimeoutError) and future.status != "error":
+                return None  # it was lost on the way, and Dask is solving it again
+            return lost(f"its worker failed: {type(failure).__name__}: {str(failure)[:200]}")
+        return result
+
+    def _may_go_on(self) -> bool:
+        try:
+            if self._client.nthreads():
+                self._last_staffed = time.monotonic()
+        except OSError:
+            return False
+        staffed = time.monotonic() - self._last_staffed <= _WORKERLESS_SECONDS
+        return staffed and not self._interruption.happened
+
+
+def _work(bare: bytes, network: bytes) -> Solved:
+    return run_task(_on(pickle.loads(network), pickle.loads(bare)))
+
+
+def _on(network: Any, task: Task) -> Task:
+    return replace(task, problem=replace(task.problem, network=network))
