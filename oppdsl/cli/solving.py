@@ -173,21 +173,21 @@ def _draw(
     batch: Batch, runs: Sequence[StudyRun], html: Path | None, svg: Path | None, announce: bool
 ) -> None:
     from oppdsl.report.page import as_html, as_svg
-    from oppdsl.runner.inspection.drawings import exhibit
+    from oppdsl.runner.inspection.illustrations import illustration
 
     pairs = [
         pair
         for run in runs
         for pair in zip(batch.scenarios.get(run.file, ()), run.results, strict=False)
     ]
-    exhibits = [
-        exhibit(scenario.compiled, result) for scenario, result in pairs[: None if html else 1]
+    illustrations = [
+        illustration(scenario.compiled, result) for scenario, result in pairs[: None if html else 1]
     ]
     if svg:
-        write_text(svg, as_svg(exhibits[0]))
+        write_text(svg, as_svg(illustrations[0]))
         _announce(svg, announce)
     if html:
-        write_text(html, as_html(exhibits))
+        write_text(html, as_html(illustrations))
         _announce(html, announce)
 
 

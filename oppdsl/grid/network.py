@@ -139,14 +139,16 @@ class Network:
             for branch in self.branches
             if branch.transformer and None in (names[branch.start], names[branch.end])
         )
-        yards = group_leaders(len(names), loose)
+        groups = group_leaders(len(names), loose)
         # A bus without a substation takes that of a bus that its transformers lead to.
-        adopted = {yard: name for yard, name in zip(yards, names, strict=True) if name is not None}
+        adopted = {
+            group: name for group, name in zip(groups, names, strict=True) if name is not None
+        }
         first: dict[tuple[BusId | None, int], int] = {}
         leaders = []
-        for bus, (yard, own) in enumerate(zip(yards, names, strict=True)):
-            name = adopted.get(yard) if own is None else own
-            leaders.append(first.setdefault((name, yard if name is None else -1), bus))
+        for bus, (group, own) in enumerate(zip(groups, names, strict=True)):
+            name = adopted.get(group) if own is None else own
+            leaders.append(first.setdefault((name, group if name is None else -1), bus))
         return leaders
 
     @cached_property

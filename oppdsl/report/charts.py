@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 
 from oppdsl.base.vocabulary import Goal
 from oppdsl.report.wording import figure, is_priced
-from oppdsl.results.exhibit import Exhibit
+from oppdsl.results.illustration import Illustration
 from oppdsl.results.result import Result
 
 LEFT, RIGHT, TOP, BOTTOM = 52, 400, 14, 206
@@ -61,8 +61,8 @@ class Chart:
     verticals: Sequence[float] = ()
 
 
-def charts_of(exhibit: Exhibit) -> list[Chart]:
-    return [chart for make in (_stages, _participation, _nose) if (chart := make(exhibit))]
+def charts_of(illustration: Illustration) -> list[Chart]:
+    return [chart for make in (_stages, _participation, _nose) if (chart := make(illustration))]
 
 
 def budget_curve(results: Sequence[Result]) -> Chart | None:
@@ -82,8 +82,10 @@ def budget_curve(results: Sequence[Result]) -> Chart | None:
     )
 
 
-def _stages(exhibit: Exhibit) -> Chart | None:
-    points = [(len(stage.verdict.pmus), stage.verdict.observed) for stage in exhibit.result.stages]
+def _stages(illustration: Illustration) -> Chart | None:
+    points = [
+        (len(stage.verdict.pmus), stage.verdict.observed) for stage in illustration.result.stages
+    ]
     caption = "One point for each stage. Critical buses come first, then the most weight."
     return (
         _curve("Coverage by stage", caption, "new PMUs", "buses observed", points)
@@ -98,17 +100,17 @@ def _curve(title: str, caption: str, across: str, up: str, points: Sequence[Poin
     return Chart(title, caption, y, x, lines={"": list(points)}, dotted=True)
 
 
-def _participation(exhibit: Exhibit) -> Chart | None:
-    factors, network = exhibit.stability.participation, exhibit.network
+def _participation(illustration: Illustration) -> Chart | None:
+    factors, network = illustration.stability.participation, illustration.network
     if not factors:
         return None
     shown = sorted(sorted(factors, key=lambda bus: -factors[bus])[:_MOST_BARS])
     ids = [network.buses[bus].id for bus in shown]
     bars = [
-        Bar(str(id), factors[bus], id in exhibit.result.critical)
+        Bar(str(id), factors[bus], id in illustration.result.critical)
         for id, bus in zip(ids, shown, strict=True)
     ]
-    threshold = exhibit.stability.threshold
+    threshold = illustration.stability.threshold
     caption = "Solid bars are critical buses."
     if threshold is not None:
         caption += f" The dashed line is the threshold, {threshold:.3g}."
@@ -118,8 +120,8 @@ def _participation(exhibit: Exhibit) -> Chart | None:
     return Chart("Participation in the weakest modes", caption, y, bars=bars, threshold=threshold)
 
 
-def _nose(exhibit: Exhibit) -> Chart | None:
-    stability, buses = exhibit.stability, exhibit.network.buses
+def _nose(illustration: Illustration) -> Chart | None:
+    stability, buses = illustration.stability, illustration.network.buses
     if not stability.curves:
         return None
     loadings, voltages = zip(

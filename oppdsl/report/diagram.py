@@ -9,7 +9,7 @@ import numpy as np
 
 from oppdsl.grid.network import corridor
 from oppdsl.report.layout import Points, positions
-from oppdsl.results.exhibit import Exhibit
+from oppdsl.results.illustration import Illustration
 
 WIDTH = 900
 LABELLED_UP_TO = 130
@@ -51,17 +51,17 @@ class Diagram:
     labels: list[Label]
 
 
-def diagram(exhibit: Exhibit) -> Diagram:
-    network = exhibit.network
+def diagram(illustration: Illustration) -> Diagram:
+    network = illustration.network
     points, height = _fitted(positions(network))
     scale = float(np.clip(9 / np.sqrt(len(points)), 0.2, 1.15))
     spots = [f"{point.real:g},{point.imag:g}" for point in points.tolist()]
-    measured = {corridor(site.bus, far) for site in exhibit.sites for far in site.measures}
+    measured = {corridor(site.bus, far) for site in illustration.sites for far in site.measures}
 
     def lines(corridors: Iterable[tuple[int, int]]) -> str:
         return "".join(f"M{spots[start]} {spots[end]}" for start, end in sorted(corridors))
 
-    kinds = _kinds(exhibit)
+    kinds = _kinds(illustration)
     return Diagram(
         height=height,
         scale=round(scale, 2),
@@ -78,7 +78,7 @@ def diagram(exhibit: Exhibit) -> Diagram:
             kind: _MEANINGS.get(kind, f"new PMU, {kind.replace('-', ' ')}")
             for kind in reversed(kinds)
         },
-        labels=_labels(exhibit, points, scale) if len(points) <= LABELLED_UP_TO else [],
+        labels=_labels(illustration, points, scale) if len(points) <= LABELLED_UP_TO else [],
     )
 
 
@@ -93,29 +93,33 @@ def _fitted(points: Points) -> tuple[Points, int]:
     return np.round((points - middle) * zoom + complex(WIDTH, height) / 2, 2), height
 
 
-def _kinds(exhibit: Exhibit) -> dict[str, list[int]]:
-    network, result = exhibit.network, exhibit.result
+def _kinds(illustration: Illustration) -> dict[str, list[int]]:
+    network, result = illustration.network, illustration.result
     kinds: dict[str, list[int]] = {kind: [] for kind in _MEANINGS}
     kinds["zib"] += map(network.find, result.zero_injection if result.zib_rule != "none" else ())
     kinds["critical"] += map(network.find, result.critical)
     kinds["conflict"] += sorted(
         {network.find(bus) for check in result.conflict for bus in check.buses}
     )
-    sited = {site.bus for site in exhibit.sites}
+    sited = {site.bus for site in illustration.sites}
     for index, bus in enumerate(network.buses):
         if index not in sited:
             kinds[
-                "star" if bus.star else exhibit.steps[index].by if exhibit.steps else "bus"
+                "star"
+                if bus.star
+                else illustration.steps[index].by
+                if illustration.steps
+                else "bus"
             ].append(index)
-    for site in sorted(exhibit.sites, key=lambda site: -(site.stage or 0)):
+    for site in sorted(illustration.sites, key=lambda site: -(site.stage or 0)):
         kind = "existing" if site.existing else f"stage-{site.stage}" if site.stage else "pmu"
         kinds.setdefault(kind, []).append(site.bus)
     return {kind: buses for kind, buses in kinds.items() if buses}
 
 
-def _labels(exhibit: Exhibit, points: Points, scale: float) -> list[Label]:
+def _labels(illustration: Illustration, points: Points, scale: float) -> list[Label]:
     """Each goes in the direction that keeps it furthest from branches, buses and other labels."""
-    network, result = exhibit.network, exhibit.result
+    network, result = illustration.network, illustration.result
     steps = np.linspace(0, 1, 24)
     wires = [
         points[start] + steps * (points[end] - points[start]) for start, end in network.circuits

@@ -8,7 +8,7 @@ from oppdsl.base.diagnostics import counted, listing
 from oppdsl.grid.network import Network
 from oppdsl.report.console import fact, line, table
 from oppdsl.report.wording import figure
-from oppdsl.results.findings import ModalReport
+from oppdsl.results.inspection import ModalReport
 from oppdsl.results.result import Json
 
 _MOST_COLUMNS = 12

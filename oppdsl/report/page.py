@@ -12,33 +12,35 @@ from oppdsl.base.diagnostics import counted, listing, printable
 from oppdsl.report import charts, wording
 from oppdsl.report.diagram import WIDTH, Diagram, diagram
 from oppdsl.report.documents import DRAWING_MARK
-from oppdsl.results.exhibit import Exhibit
+from oppdsl.results.illustration import Illustration
 from oppdsl.results.result import Json
 
 
-def as_html(exhibits: Sequence[Exhibit]) -> str:
-    diagrams = list(map(diagram, exhibits))
-    studies: dict[str, list[Exhibit]] = {}
-    for exhibit in exhibits:
-        studies.setdefault(exhibit.result.study, []).append(exhibit)
+def as_html(illustrations: Sequence[Illustration]) -> str:
+    diagrams = list(map(diagram, illustrations))
+    studies: dict[str, list[Illustration]] = {}
+    for illustration in illustrations:
+        studies.setdefault(illustration.result.study, []).append(illustration)
     curves = (charts.budget_curve([each.result for each in own]) for own in studies.values())
     return _render(
         "report.html",
         studies=list(studies),
-        scenarios=list(zip(exhibits, diagrams, map(charts.charts_of, exhibits), strict=True)),
+        scenarios=list(
+            zip(illustrations, diagrams, map(charts.charts_of, illustrations), strict=True)
+        ),
         curves=list(filter(None, curves)),
-        stages=max(len(exhibit.result.stages) for exhibit in exhibits),
-        data=list(map(_data, exhibits, diagrams)),
+        stages=max(len(illustration.result.stages) for illustration in illustrations),
+        data=list(map(_data, illustrations, diagrams)),
     )
 
 
-def as_svg(exhibit: Exhibit) -> str:
-    return _render("diagram.svg", exhibit=exhibit, diagram=diagram(exhibit))
+def as_svg(illustration: Illustration) -> str:
+    return _render("diagram.svg", illustration=illustration, diagram=diagram(illustration))
 
 
-def _data(exhibit: Exhibit, drawn: Diagram) -> Json:
+def _data(illustration: Illustration, drawn: Diagram) -> Json:
     """What the page's script needs to answer a click or a search."""
-    buses = exhibit.network.buses
+    buses = illustration.network.buses
     position = {bus.id: index for index, bus in enumerate(buses)}
     return {
         "ids": [printable(str(bus.id)) for bus in buses],
@@ -48,10 +50,10 @@ def _data(exhibit: Exhibit, drawn: Diagram) -> Json:
         "y": drawn.ys,
         "scale": drawn.scale,
         "labelled": bool(drawn.labels),
-        "steps": [printable(step.text) for step in exhibit.steps],
-        "inputs": [[position[bus] for bus in step.inputs] for step in exhibit.steps],
-        "direct": [int(step.by == "branch") for step in exhibit.steps],
-        "blind": {site.bus: site.blind_without for site in exhibit.sites},
+        "steps": [printable(step.text) for step in illustration.steps],
+        "inputs": [[position[bus] for bus in step.inputs] for step in illustration.steps],
+        "direct": [int(step.by == "branch") for step in illustration.steps],
+        "blind": {site.bus: site.blind_without for site in illustration.sites},
     }
 
 

@@ -8,7 +8,7 @@ from oppdsl.base.diagnostics import counted, listing
 from oppdsl.base.vocabulary import Goal, Status
 from oppdsl.report import wording
 from oppdsl.report.console import Words, fact, line, table
-from oppdsl.results.findings import Difference, Explanation
+from oppdsl.results.inspection import Difference, Explanation
 from oppdsl.results.result import Channels, Ids, Result, RuleCheck, StudyRun, Verdict
 
 _MOST_BUSES = 100

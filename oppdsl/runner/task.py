@@ -62,7 +62,7 @@ def run_task(task: Task, clock: Clock | None = None, progress: Progress | None =
     clock, problem = clock or task.clock(), task.problem
     from oppdsl.solver.planner import Planner
 
-    outcome = Planner(problem, clock, task.gap).solve(task.previous, task.alternatives, progress)
+    outcome = Planner(problem, clock, task.gap, progress).solve(task.previous, task.alternatives)
     if outcome.status == Status.INFEASIBLE:
         return _infeasible(problem, clock)
     if outcome.placement is None or outcome.value is None or outcome.bound is None:

@@ -10,7 +10,9 @@ from oppdsl import problem as rules
 from oppdsl.base.vocabulary import Goal, ZibRule
 from oppdsl.problem import Buses, Problem, Rule
 from oppdsl.solver.clock import Clock
-from oppdsl.solver.planner import Planner
+from oppdsl.solver.model import objectives
+from oppdsl.solver.model.formulation import formulate_as_stated
+from oppdsl.solver.search import Search, Terms
 
 _FACTS = (rules.Existing, rules.MeasuredFlow, rules.MeasuredInjection)
 _BUDGETS = (rules.LimitPmus, rules.LimitCost)
@@ -83,8 +85,8 @@ class _Finder:
         if not self.clock.remaining:
             self.certain = False
             return False
-        planner = Planner(replace(self.problem, rules=trial, goal=goal), self.clock)
-        search = planner.stated_search(gap=1.0)
+        model = formulate_as_stated(replace(self.problem, rules=trial, goal=goal), self.clock)
+        search = Search(model, Terms(objectives.stated(model).terms, gap=1.0))
         search.run()
         self.certain &= search.infeasible or search.best is not None
         return search.infeasible

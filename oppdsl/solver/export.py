@@ -10,35 +10,37 @@ from typing import Any
 from oppdsl.base.diagnostics import error
 from oppdsl.problem import Problem
 from oppdsl.solver.clock import Clock
-from oppdsl.solver.formulation import UNIT
-from oppdsl.solver.model import build_model
-from oppdsl.solver.planner import Planner
+from oppdsl.solver.exact.pyomo_model import build_model
+from oppdsl.solver.model import objectives
+from oppdsl.solver.model.families.budgets import LIMIT
+from oppdsl.solver.model.families.matching import ONE_YIELD
+from oppdsl.solver.model.formulation import formulate_as_stated
+from oppdsl.solver.search import Search, Terms
 
 
 def solved_model(problem: Problem, seconds: float) -> Any:
     """The model with the blind sets that prove its optimum, and a valid placement as its values."""
-    planner = Planner(problem, Clock(seconds))
-    search, program = planner.stated_search(), planner.formulation.program
-    search.presolves = False
+    model = formulate_as_stated(problem, Clock(seconds))
+    program, objective = model.program, objectives.stated(model)
+    search = Search(model, Terms(objective.terms, presolve=False))
     search.run()
     if not (search.proven or search.infeasible):
         message = "time ran out before the model held the rows that prove its optimum"
         raise error(message, remedy="raise the time limit")
     if not program.variables:
         raise error("every site is forbidden, so the model is empty", remedy="allow one at least")
-    for row in planner.formulation.limits:
-        program.add("limit", row)
-    for credits in search.separator.credits.values():
-        for row in credits.rows(range(len(problem.network.buses))):
-            program.add("one_yield", row)
-    costs = {
-        c: planner.costs.get(c, 0) * planner.unit / UNIT for c in range(len(program.variables))
-    }
-    model, variables = build_model(program, problem.network, costs, program.rows)
-    solution = search.incumbent.credited()
-    for column, variable in variables.items() if search.best is not None else ():
-        variable.set_value(int(column in solution))
-    return model
+    for row in model.budgets:
+        program.add(LIMIT, row)
+    for row in model.tightening(range(len(problem.network.buses))):
+        program.add(ONE_YIELD, row)
+    scale = objective.unit / objectives.MILLION
+    costs = {c: objective.terms.get(c, 0) * scale for c in range(len(program.variables))}
+    pyomo, variables = build_model(program, problem.network, costs, program.rows)
+    if search.best is not None:
+        solution = model.extended(model.with_implied(search.best))
+        for column, variable in variables.items():
+            variable.set_value(int(column in solution))
+    return pyomo
 
 
 def model_text(model: Any, suffix: str) -> str:

@@ -9,18 +9,28 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from dataclasses import dataclass
 
 from oppdsl.base.diagnostics import InternalError
-from oppdsl.solver import greedy
 from oppdsl.solver.clock import OutOfTimeError
-from oppdsl.solver.improvement import Improver
-from oppdsl.solver.incumbent import Incumbent
-from oppdsl.solver.presolve import settle_sites
-from oppdsl.solver.program import Costs, Row, Solution, at_least, at_most, packing_bound
-from oppdsl.solver.reductions import InfeasibleError
-from oppdsl.solver.relaxation import Cache, Relaxation, Scope
-from oppdsl.solver.scip import Answer, Effort
-from oppdsl.solver.separation import Separator
+from oppdsl.solver.exact.presolve import settle_sites
+from oppdsl.solver.exact.relaxation import Cache, Relaxation
+from oppdsl.solver.exact.scip import Answer, Effort
+from oppdsl.solver.heuristics import greedy
+from oppdsl.solver.heuristics.improver import Improver
+from oppdsl.solver.heuristics.incumbent import Incumbent
+from oppdsl.solver.model.model import Model
+from oppdsl.solver.model.objectives import extremes
+from oppdsl.solver.model.program import (
+    Costs,
+    InfeasibleError,
+    Row,
+    Solution,
+    at_least,
+    at_most,
+    packing_bound,
+)
+from oppdsl.solver.model.shortcuts import Shortcut
 
 _SMALL_PART_NODES = 500
 _ROUND_OFF = 1e-9
@@ -29,35 +39,46 @@ _WINDOW_WORK = 10
 """How much the windows may do in a round, for each column that SCIP has to solve."""
 
 
+@dataclass(frozen=True)
+class Terms:
+    """What a search minimises, and among which solutions."""
+
+    costs: Costs
+    conditions: Sequence[Row] = ()
+    gap: float = 0.0
+    floor: float = -math.inf
+    """A bound that is known beforehand."""
+    ceiling: float = math.inf
+    """No solution above this is of use."""
+    held: tuple[Solution, Solution] | None = None
+    """The columns that stay 1, and those that stay 0."""
+    presolve: bool = True
+    """Turn off to end with rows that prove the optimum by themselves."""
+
+
 class Search:
     """Minimises one objective. At any moment `best` is valid and `bound` is true."""
 
     def __init__(
-        self,
-        separator: Separator,
-        costs: Costs,
-        conditions: Sequence[Row] = (),
-        gap: float = 0.0,
-        report: Callable[[float, float], None] | None = None,
+        self, model: Model, terms: Terms, report: Callable[[float, float], None] | None = None
     ) -> None:
-        self.formulation = formulation = separator.formulation
-        self.separator = separator
-        self.gap = gap
-        self.bound: float = formulation.extremes(costs)[0]
+        self.model = model
+        self.terms = terms
+        self.bound: float = max(terms.floor, extremes(model, terms.costs)[0])
         # A limit on the objective itself needs no row: the bound shows when it cannot be met.
-        capping = [row for row in formulation.limits if row == at_most(costs, -row.bound)]
-        self.ceiling: float = min((-row.bound for row in capping), default=math.inf)
-        limits = [row for row in formulation.limits if row not in capping]
-        self.incumbent = Incumbent(separator, costs, [*conditions, *limits], self._report)
-        self._binding = [*conditions, *(limits if formulation.plan.observed else ())]
+        capping = [row for row in model.budgets if row == at_most(terms.costs, -row.bound)]
+        self.ceiling: float = min([terms.ceiling, *(-row.bound for row in capping)])
+        budgets = [row for row in model.budgets if row not in capping]
+        self.incumbent = Incumbent(model, terms.costs, [*terms.conditions, *budgets], self._report)
+        if terms.held:
+            self.incumbent.settle(*terms.held)
+        self._binding = [*terms.conditions, *(budgets if model.plan.observed else ())]
         self._listener = report
         self._cache: Cache = {}
         self._improver = Improver(self.incumbent)
         self._effort = 1
         self._hard = False
         self._window_work: float = _WINDOW_WORK
-        self.presolves = True
-        """Turn off to end with rows that prove the optimum by themselves."""
 
     @property
     def best(self) -> Solution | None:
@@ -73,11 +94,8 @@ class Search:
 
     def run(self, *starts: Solution, patience: float = math.inf) -> None:
         """Search until the gap closes or time is up, or after `patience` hard rounds."""
-        incumbent, separator = self.incumbent, self.separator
-        # Without equations the first round is exact, and sooner done than a first answer.
-        direct = not (
-            separator.equations.groups or separator.has_failures or self.formulation.has_claims
-        )
+        incumbent = self.incumbent
+        direct = incumbent.permits(Shortcut.ONE_ROUND)
         try:
             try:
                 self._search(starts, direct, patience)
@@ -96,7 +114,7 @@ class Search:
         if incumbent.solution is None and not direct:
             greedy.first_answer(incumbent)
         if not self._done:
-            self._seed(self.presolves and not direct)
+            self._seed(self.terms.presolve and not self.terms.held and not direct)
         while not self._done and patience >= self._hard:
             patience -= self._hard
             self._round()
@@ -108,34 +126,36 @@ class Search:
             with suppress(OutOfTimeError):
                 greedy.first_answer(incumbent)
         if self.bound == 0 and min(incumbent.costs.values(), default=0) >= 0:
-            self.bound = packing_bound(self.separator.program.rows, incumbent.costs)
+            self.bound = packing_bound(self.model.program.rows, incumbent.costs)
 
     @property
     def _done(self) -> bool:
         if self.best is None:
             return self.infeasible
         worth = self.incumbent.value
-        return worth - self.bound <= self.gap * max(abs(worth), abs(self.bound))
+        return worth - self.bound <= self.terms.gap * max(abs(worth), abs(self.bound))
 
     def _seed(self, presolve: bool) -> None:
         incumbent = self.incumbent
-        unknown = set(range(len(self.formulation.neighbours)))
-        if presolve and not (incumbent.conditions or incumbent.ones or incumbent.zeros):
-            incumbent.ones, incumbent.zeros, unknown = settle_sites(self.separator, incumbent.costs)
-        self.separator.seed(unknown)
+        unknown = set(range(len(self.model.network.buses)))
+        rewarding = min(incumbent.costs.values(), default=0) < 0
+        if presolve and not rewarding and incumbent.permits(Shortcut.PRESOLVE):
+            ones, zeros, unknown = settle_sites(self.model, incumbent.costs)
+            incumbent.settle(ones, zeros)
+        self.model.seed(unknown)
 
     def _round(self) -> None:
-        incumbent, program = self.incumbent, self.separator.program
-        free = frozenset(range(len(program.variables))) - incumbent.ones - incumbent.zeros
-        rows, before = [*program.rows, *self._binding], incumbent.value
+        incumbent, model, before = self.incumbent, self.model, self.incumbent.value
         effort = Effort(
             self._effort, self._effort * _SMALL_PART_NODES, thorough=True, deep_cuts=self._hard
         )
         relaxation = Relaxation(
-            incumbent,
-            rows,
-            range(len(self.formulation.neighbours)),
-            Scope(incumbent.ones, free),
+            model,
+            incumbent.costs,
+            [*model.program.rows, *self._binding],
+            range(len(model.network.buses)),
+            incumbent.scope(),
+            incumbent.current(),
             effort,
             self._cache,
         )

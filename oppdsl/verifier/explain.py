@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from oppdsl.base.diagnostics import listing
 from oppdsl.problem import Placement, Problem
-from oppdsl.results.findings import Step
+from oppdsl.results.inspection import Step
 from oppdsl.verifier.derivation import Derivation
 from oppdsl.verifier.relations import Relation
 

@@ -6,12 +6,12 @@ from pathlib import Path
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from tests.grid.test_psse import SUBSTATION, three_windings
 
 from oppdsl import InputError
 from oppdsl.grid.sources import open_network
 from oppdsl.report.grids import network_summary
 from tests.grid import samples
+from tests.grid.readers.test_psse import SUBSTATION, three_windings
 from tests.mutations import mutated
 
 TEXTS = {

@@ -10,7 +10,11 @@ from hypothesis import strategies as st
 
 import oppdsl
 from oppdsl.runner import task
-from oppdsl.solver import devices, reductions, search, separation
+from oppdsl.solver import search
+from oppdsl.solver.exact import reductions
+from oppdsl.solver.model import sites
+from oppdsl.solver.model.families import observability
+from oppdsl.solver.model.model import Model
 from tests import oracle
 
 MORE = settings(max_examples=max(400, settings().max_examples))
@@ -50,8 +54,8 @@ def test_any_mix_of_rules_and_objectives_equals_brute_force(case):
 @given(oracle.studies())
 def test_the_paths_that_only_large_grids_take_equal_brute_force_too(case):
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(separation.Separator, "seed", lambda *_: None)
-        patch.setattr(devices, "MOST_WIRINGS", 2)
+        patch.setattr(Model, "seed", lambda *_: None)
+        patch.setattr(sites, "MOST_WIRINGS", 2)
         patch.setattr(search, "_HARD_WORK", -1)
         patch.setattr(search, "_WINDOW_WORK", 1)
         agrees_with_brute_force(case)
@@ -139,8 +143,8 @@ def test_the_first_stage_is_the_best_start_of_any_optimal_plan(case, data):
 
 
 def ignore_blind_sets(patch):
-    patch.setattr(separation.Separator, "seed", lambda *_: None)
-    patch.setattr(separation.Separator, "broken_rules", lambda *_: [])
+    patch.setattr(Model, "seed", lambda *_: None)
+    patch.setattr(observability.Observability, "separate", lambda *_: [])
 
 
 def ignore_blind_sets_unverified(patch):
@@ -149,8 +153,8 @@ def ignore_blind_sets_unverified(patch):
 
 
 def ignore_outages(patch):
-    patch.setattr(separation.Separator, "_require_despite", lambda *_: None)
-    patch.setattr(separation.Separator, "_after_outages", lambda *_: [])
+    patch.setattr(observability.Observability, "_require_despite", lambda *_: None)
+    patch.setattr(observability, "after_outages", lambda *_: [])
 
 
 def stop_at_the_first_answer(patch):

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from oppdsl.base.ids import BusId
 from oppdsl.compiler.networks import Networks
-from oppdsl.results.findings import Explanation
+from oppdsl.results.inspection import Explanation
 from oppdsl.runner.batch import Listener
 from oppdsl.runner.parallel.interruption import Interruption
 from oppdsl.runner.parallel.processes import run_here

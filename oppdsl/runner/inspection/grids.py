@@ -17,7 +17,7 @@ from oppdsl.language.document import Source, Text
 from oppdsl.language.loader import SUFFIXES, load_whole
 from oppdsl.language.phrases import parse_phrase
 from oppdsl.language.schema import BASE, Modal, Study, origin, scenario_named
-from oppdsl.results.findings import ModalPoint, ModalReport, Mode
+from oppdsl.results.inspection import ModalPoint, ModalReport, Mode
 
 PAPER_CRITICAL = "participation >= 50% of max"
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from oppdsl.base.ids import BusId, id_order, parse_id
 from oppdsl.base.vocabulary import Status
-from oppdsl.results.findings import Difference
+from oppdsl.results.inspection import Difference
 from oppdsl.results.result import Ids
 from oppdsl.runner.locks.records import Record, read_records
 

@@ -25,13 +25,13 @@ def study_fingerprint(problem: Problem) -> str:
         return [type(rule).__name__, "all" if everywhere else network.ids(rule.buses), *numbers]
 
     order = sorted(network.real_buses, key=lambda bus: id_order(network.buses[bus].id))
-    yards = [prices.substation.get(network.substations[bus], 0.0) for bus in order]
+    openings = [prices.substation.get(network.substations[bus], 0.0) for bus in order]
     return _digest(
         sorted({json.dumps(meaning(rule)) for rule in problem.rules}),
         [problem.zib_rule, network.ids(problem.zibs), network.ids(problem.critical)],
         [problem.goal, problem.redundancy, problem.stages],
         *(_squeezed([amounts[bus] for bus in order]) for amounts in (prices.pmu, prices.weight)),
-        _squeezed(yards),
+        _squeezed(openings),
     )
 
 

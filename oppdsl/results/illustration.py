@@ -1,0 +1,43 @@
+"""A result with all that a drawing of it needs. Buses are positions in the network."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from oppdsl.grid.network import Network
+from oppdsl.results.inspection import Step
+from oppdsl.results.result import Result, RuleCheck
+
+
+@dataclass(frozen=True)
+class Site:
+    bus: int
+    existing: bool
+    stage: int | None
+    cost: float
+    measures: tuple[int, ...]
+    blind_without: tuple[int, ...]
+
+
+@dataclass(frozen=True)
+class Stability:
+    participation: Mapping[int, float] = field(default_factory=dict)
+    threshold: float | None = None
+    loadings: tuple[float, ...] = ()
+    """Those that were analysed."""
+    curves: Mapping[int, list[tuple[float, float]]] = field(default_factory=dict)
+    """For a few weak buses, (loading, voltage) up to collapse."""
+
+
+@dataclass(frozen=True)
+class Illustration:
+    result: Result
+    network: Network
+    description: str
+    rules: tuple[RuleCheck, ...]
+    """Every rule; without a placement, only those of the conflict have a fault."""
+    sites: tuple[Site, ...]
+    steps: tuple[Step, ...]
+    """For each bus; empty without a placement."""
+    stability: Stability

@@ -1,0 +1,66 @@
+"""Gathers what the report shows beyond the result itself."""
+
+from __future__ import annotations
+
+from oppdsl.compiler.scenario import Compiled
+from oppdsl.language import syntax
+from oppdsl.results.illustration import Illustration, Site, Stability
+from oppdsl.results.result import Result, RuleCheck
+from oppdsl.runner.placements import surviving_placement
+from oppdsl.verifier.explain import Explainer
+
+_CURVES = 4
+
+
+def illustration(compiled: Compiled, result: Result) -> Illustration:
+    problem, verdict, stability = compiled.problem, result.verdict, _stability(compiled)
+    network, description = problem.network, compiled.study.description
+    if verdict is None:
+        clashing = {(check.span, check.rule): check for check in result.conflict}
+        rules = (clashing.get((r.span, r.text), RuleCheck(r.text, r.span)) for r in problem.rules)
+        return Illustration(result, network, description, tuple(rules), (), (), stability)
+    placement = surviving_placement(network, verdict.pmus, verdict.channels)
+    explainer = Explainer(problem, placement)
+    stages = {bus: number for number, stage in enumerate(result.stages, 1) for bus in stage.added}
+    sites = (
+        Site(
+            bus,
+            existing=bus in problem.existing,
+            stage=stages.get(network.buses[bus].id),
+            cost=0 if bus in problem.existing else problem.prices.pmu[bus],
+            measures=tuple(sorted(placement.channels.get(bus, network.neighbours[bus]))),
+            blind_without=tuple(explainer.blind_without(bus)),
+        )
+        for bus in map(network.find, (*result.pmus, *result.existing))
+    )
+    steps = tuple(map(explainer.step, range(len(network.buses))))
+    return Illustration(result, network, description, verdict.rules, tuple(sites), steps, stability)
+
+
+def _stability(compiled: Compiled) -> Stability:
+    if not compiled.modal_attributes:
+        return Stability()
+    analysis, buses = compiled.points.analysis, sorted(compiled.problem.network.real_buses)
+    participation = {}
+    if "participation" in compiled.modal_attributes:
+        factors = compiled.points.attribute("participation")
+        participation = {bus: factors[bus] for bus in buses if factors[bus] > 0}
+    curves = {}
+    if curve := analysis.curve:
+        drop = abs(curve[0].voltage) - abs(curve[-1].voltage)
+        weakest = sorted(compiled.problem.critical or buses, key=lambda bus: -drop[bus])[:_CURVES]
+        curves = {bus: [(s.loading, float(abs(s.voltage[bus]))) for s in curve] for bus in weakest}
+    threshold = _threshold(compiled, max(participation.values(), default=0))
+    return Stability(participation, threshold, tuple(s.loading for s in analysis.states), curves)
+
+
+def _threshold(compiled: Compiled, peak: float) -> float | None:
+    study = compiled.study
+    for term in (
+        t for each in (study.critical, *study.sets.values()) if each for t in syntax.terms(each)
+    ):
+        if isinstance(term, syntax.ShareOfMax) and term.attribute.name == "participation":
+            return peak * term.percent / 100
+        if isinstance(term, syntax.Comparison) and term.attribute.name == "participation":
+            return None if isinstance(term.value, str) else term.value
+    return None

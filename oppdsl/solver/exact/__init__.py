@@ -1,0 +1,1 @@
+"""Bounds and proofs: presolve, reductions, and SCIP on the Pyomo model."""

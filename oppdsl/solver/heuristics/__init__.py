@@ -1,0 +1,1 @@
+"""Good placements without proof: greedy, local search and exactly solved windows."""

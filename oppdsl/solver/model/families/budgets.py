@@ -1,0 +1,22 @@
+"""`limit pmus` and `limit cost`."""
+
+from __future__ import annotations
+
+from oppdsl import problem as rules
+from oppdsl.solver.model import objectives
+from oppdsl.solver.model.model import Model
+from oppdsl.solver.model.program import Family, at_most
+from oppdsl.solver.model.shortcuts import Shortcut
+
+LIMIT = Family("limit", Shortcut.PRUNING | Shortcut.ONE_ROUND)
+
+
+def add_budgets(model: Model) -> None:
+    """Σ pmu[b] ≤ K over the new sites of S, and Σ cost ≤ X."""
+    problem = model.problem
+    for rule in problem.each(rules.LimitPmus):
+        new = model.sites.pmus_at(rule.buses - problem.existing)
+        model.budgets.append(at_most(new, rule.count))
+    for budget in problem.each(rules.LimitCost):
+        cost = objectives.cost(model)
+        model.budgets.append(at_most(cost.terms, cost.units_within(budget.amount)))

@@ -1,0 +1,21 @@
+"""`cover S by … K pmus`."""
+
+from __future__ import annotations
+
+from oppdsl import problem as rules
+from oppdsl.solver.model.model import Model
+from oppdsl.solver.model.program import Family, at_least, at_most
+from oppdsl.solver.model.shortcuts import LISTED_IN_FULL, Shortcut
+
+AT_LEAST = Family("cover", Shortcut.ALL)
+AT_MOST = Family("cover", LISTED_IN_FULL)
+
+
+def add_coverage(model: Model) -> None:
+    """f(b) ≥ K, and for `exactly` also f(b) ≤ K, where f(b) counts the PMUs that see b."""
+    for rule in model.problem.each(rules.Cover):
+        for bus in sorted(rule.buses):
+            watching = model.sites.watching([bus])
+            model.program.add(AT_LEAST, at_least(watching, rule.count))
+            if rule.exactly:
+                model.program.add(AT_MOST, at_most(watching, rule.count))

@@ -1,0 +1,58 @@
+"""The columns that count observed buses, for `maximize observed` and for stages."""
+
+from __future__ import annotations
+
+from collections.abc import Set
+
+from oppdsl.base.vocabulary import Goal
+from oppdsl.solver.model.families.matching import Matching
+from oppdsl.solver.model.model import Model, Separator
+from oppdsl.solver.model.observer import Phase
+from oppdsl.solver.model.program import Family, Solution, implies
+from oppdsl.solver.observability.blind_sets import BlindSet, blind_sets_in
+
+OBSERVED_NEEDS_PMU = Family("observed_needs_pmu")
+
+
+def add_observed_buses(model: Model) -> None:
+    if model.problem.goal == Goal.OBSERVED:
+        count_observed(model, model.plan)
+
+
+def count_observed(model: Model, phase: Phase) -> None:
+    for bus in sorted(model.network.real_buses):
+        phase.observed[bus] = model.program.variable("observed", bus, stage=phase.number)
+    model.separators.append(Matching(model, phase))
+    model.separators.append(ObservedBuses(model, phase))
+
+
+class ObservedBuses(Separator):
+    """observed[b] ≤ f(B) for each blind set B that holds b, where f counts the PMUs that see B."""
+
+    permits = OBSERVED_NEEDS_PMU.permits
+
+    def __init__(self, model: Model, phase: Phase) -> None:
+        self.program = model.program
+        self.sites = model.sites
+        self.observer = model.observer
+        self.clock = model.clock
+        self.phase = phase
+
+    def seed(self, among: Set[int]) -> None:
+        for blind in self.clock.paced(self.observer.small_blind_sets(among)):
+            self._require(blind)
+
+    def corrected(self, solution: Solution) -> Solution:
+        """Counting just the buses that it observes. Those counted falsely get their rows."""
+        columns = self.phase.observed
+        unknown = self.observer.observed_set(solution, self.phase).unknown
+        false = {bus for bus in unknown if columns.get(bus) in solution}
+        for blind in blind_sets_in(self.observer.equations, unknown, false, self.clock, each=True):
+            self._require(blind)
+        true = (column for bus, column in columns.items() if bus not in unknown)
+        return solution.difference(columns.values()).union(true)
+
+    def _require(self, blind: BlindSet) -> None:
+        columns, watching = self.phase.observed, self.sites.watching(blind, self.phase.standing)
+        for bus in sorted(filter(columns.__contains__, blind)):
+            self.program.add(OBSERVED_NEEDS_PMU, implies(columns[bus], watching))

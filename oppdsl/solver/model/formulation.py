@@ -1,0 +1,35 @@
+"""The whole model, family by family. docs/model.md states it in mathematics."""
+
+from __future__ import annotations
+
+from oppdsl.base.vocabulary import ZibRule
+from oppdsl.problem import Problem
+from oppdsl.solver.clock import Clock
+from oppdsl.solver.model.families.budgets import add_budgets
+from oppdsl.solver.model.families.costs import add_costs
+from oppdsl.solver.model.families.coverage import add_coverage
+from oppdsl.solver.model.families.merged import add_merged_matrix
+from oppdsl.solver.model.families.observability import add_observability
+from oppdsl.solver.model.families.observed import add_observed_buses
+from oppdsl.solver.model.families.required_sites import add_required_sites
+from oppdsl.solver.model.model import Model
+
+
+def formulate(problem: Problem, clock: Clock) -> Model:
+    model = Model(problem, clock)
+    add_required_sites(model)
+    add_observed_buses(model)
+    add_observability(model)
+    add_coverage(model)
+    add_costs(model)
+    add_budgets(model)
+    add_merged_matrix(model)
+    return model
+
+
+def formulate_as_stated(problem: Problem, clock: Clock) -> Model:
+    """Under `merged`, the paper's matrix stands in for the true observability rows."""
+    model = formulate(problem, clock)
+    if problem.zib_rule == ZibRule.MERGED:
+        model.drop_separators()
+    return model

@@ -1,0 +1,115 @@
+"""`Model`: the columns of a problem, its rows so far, and the separators that find the rest."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Set
+from functools import reduce
+from operator import and_
+
+from oppdsl.problem import Observe, Problem
+from oppdsl.solver.clock import Clock
+from oppdsl.solver.model.observer import Observer, Phase
+from oppdsl.solver.model.program import Program, Row, Solution
+from oppdsl.solver.model.shortcuts import Shortcut
+from oppdsl.solver.model.sites import Sites
+
+
+class Separator:
+    """Rows that are too many to list. It adds those that turn out to matter."""
+
+    permits = Shortcut.NONE
+
+    def sufficient(self) -> list[Row]:
+        """Plain covering rows that come close to keeping the rule, for a first greedy answer."""
+        return []
+
+    def seed(self, among: Set[int]) -> None:
+        """Add the rows that most optima need. Buses outside `among` are observed anyway."""
+
+    def separate(self, solution: Solution) -> list[Row]:
+        """Add and return rows that the solution breaks; none exactly when it keeps the rule."""
+        return []
+
+    def explain_blindness(self, unknown: set[int]) -> None:
+        """Add a row for some buses that a local move was found to leave unknown."""
+
+    def corrected(self, solution: Solution) -> Solution:
+        """The solution with this separator's own columns at their true values."""
+        return solution
+
+    def tightening(self, buses: Iterable[int]) -> list[Row]:
+        """Rows around some buses that only strengthen a relaxation. No solution is held to them."""
+        return []
+
+    def extended(self, solution: Solution) -> Solution:
+        """The solution with values for the columns that only those rows have."""
+        return solution
+
+
+class Model:
+    def __init__(self, problem: Problem, clock: Clock) -> None:
+        self.problem = problem
+        self.network = problem.network
+        self.clock = clock
+        self.program = Program()
+        self.sites = Sites(problem, self.program)
+        self.observer = Observer(problem, self.program, self.sites, clock)
+        self.targets = problem.buses_of(Observe)
+        self.plan = Phase(0, self.sites.standing, {})
+        self.stages: list[Phase] = []
+        self.separators: list[Separator] = []
+        self.budgets: list[Row] = []
+        """They join the whole grid into one part, so a search adds them only once they bind."""
+        self.prices: dict[int, float] = {}
+        self.substations: dict[int, list[int]] = {}
+        """For the column of each substation that has several sites, the columns of their PMUs."""
+
+    def permits(self, shortcut: Shortcut) -> bool:
+        declared = (separator.permits for separator in self.separators)
+        return shortcut in reduce(and_, declared, self.program.permits)
+
+    def drop_separators(self) -> None:
+        self.separators.clear()
+        self.targets = frozenset()
+
+    def sufficient(self) -> list[Row]:
+        return [row for separator in self.separators for row in separator.sufficient()]
+
+    def seed(self, among: Set[int]) -> None:
+        for separator in self.separators:
+            separator.seed(among)
+
+    def separate(self, solution: Solution) -> list[Row]:
+        """What the first separator to find any fault finds: later ones build on earlier ones."""
+        for separator in self.separators:
+            if rows := separator.separate(solution):
+                return list(dict.fromkeys(rows))
+        return []
+
+    def explain_blindness(self, unknown: set[int]) -> None:
+        for separator in self.separators:
+            separator.explain_blindness(unknown)
+
+    def corrected(self, solution: Solution) -> Solution:
+        for separator in self.separators:
+            solution = separator.corrected(solution)
+        return solution
+
+    def tightening(self, buses: Iterable[int]) -> list[Row]:
+        return [row for separator in self.separators for row in separator.tightening(buses)]
+
+    def extended(self, solution: Solution) -> Solution:
+        for separator in self.separators:
+            solution = separator.extended(solution)
+        return solution
+
+    def with_implied(self, solution: Solution) -> Solution:
+        """The solution with its `substation` and `sees` columns set as its PMUs imply."""
+        if not self.substations and not self.sites.links:
+            return solution
+        opened = [each for each, pmus in self.substations.items() if not solution.isdisjoint(pmus)]
+        rest = solution.difference(self.substations, self.sites.links.values())
+        return rest.union(opened, self.sites.true_links(solution))
+
+    def unobserved(self, solution: Solution) -> set[int]:
+        return set(self.observer.observed_set(solution).unknown)

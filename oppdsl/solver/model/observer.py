@@ -1,0 +1,62 @@
+"""Follows what solutions observe in one grid, and keeps its small blind sets."""
+
+from __future__ import annotations
+
+from collections.abc import Set
+from typing import NamedTuple
+
+from oppdsl.problem import Problem
+from oppdsl.solver.clock import Clock
+from oppdsl.solver.model.program import Program, Solution
+from oppdsl.solver.model.sites import Sites, Standing
+from oppdsl.solver.observability.blind_sets import BlindSet, small_blind_sets
+from oppdsl.solver.observability.equations import Equations
+from oppdsl.solver.observability.observed_set import ObservedSet
+
+_SEED_SIZE = 6
+_SEED_STEPS = 60
+
+
+class Phase(NamedTuple):
+    """The full plan, or one stage on the way to it."""
+
+    number: int
+    standing: Standing
+    observed: dict[int, int]
+    """By bus, the column that counts it as observed; empty where no objective asks."""
+
+
+class Observer:
+    def __init__(self, problem: Problem, program: Program, sites: Sites, clock: Clock) -> None:
+        self.equations = Equations(problem)
+        self._program = program
+        self._sites = sites
+        self._clock = clock
+        self._sets: dict[int, ObservedSet] = {}
+        self._shown: dict[int, Solution] = {}
+        self._seeds: list[BlindSet] = []
+        self._seeded: Set[int] = frozenset()
+
+    def observed_set(self, solution: Solution, phase: Phase | None = None) -> ObservedSet:
+        """That of a solution, brought up to date from the last one shown."""
+        number, standing = phase[:2] if phase else (0, self._sites.standing)
+        if number not in self._sets:
+            self._sets[number] = ObservedSet(self.equations)
+        observed = self._sets[number]
+        changed = solution ^ self._shown.get(number, frozenset())
+        views = {}
+        for bus in sorted({*map(self._program.bus_of, changed), *observed.edited}):
+            stands = not solution.isdisjoint(standing.get(bus, ()))
+            view = self._sites.view(bus, solution) if stands else ()
+            if view != observed.views.get(bus, ()):
+                views[bus] = view
+        observed.catch_up(views)
+        self._shown[number] = solution
+        return observed
+
+    def small_blind_sets(self, among: Set[int]) -> list[BlindSet]:
+        """Most optima turn out to need the rows of these."""
+        if not among <= self._seeded:
+            found = small_blind_sets(self.equations, among, _SEED_SIZE, _SEED_STEPS, self._clock)
+            self._seeds, self._seeded = list(self._clock.paced(found)), among
+        return self._seeds

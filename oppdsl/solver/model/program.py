@@ -1,0 +1,118 @@
+"""A 0-1 program that grows row by row. A solution is the set of the columns that are 1."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from typing import NamedTuple
+
+from oppdsl.solver.model.shortcuts import Shortcut
+
+Solution = frozenset[int]
+Costs = Mapping[int, int]
+"""An objective to minimise. Whole numbers, so that bounds round up and ties are exact."""
+
+
+class InfeasibleError(Exception):
+    pass
+
+
+class Family(NamedTuple):
+    """A kind of row. Its name is that of its constraint list in the Pyomo model."""
+
+    name: str
+    permits: Shortcut = Shortcut.NONE
+
+
+class Variable(NamedTuple):
+    family: str
+    key: tuple[int, ...]
+    """The buses that name it, its own first."""
+    stage: int = 0
+    number: int | None = None
+    """Tells apart those of one family at the same buses."""
+    binary: bool = True
+
+
+class Row(NamedTuple):
+    """Σ weight·x ≥ bound. Without weights it is a covering row: all are 1."""
+
+    columns: tuple[int, ...]
+    bound: int
+    weights: tuple[int, ...] = ()
+
+    def terms(self) -> Iterable[tuple[int, int]]:
+        return zip(self.columns, self.weights or [1] * len(self.columns), strict=True)
+
+    def slack(self, solution: Solution | set[int]) -> int:
+        if not self.weights:
+            return len(solution.intersection(self.columns)) - self.bound
+        return sum(weight for column, weight in self.terms() if column in solution) - self.bound
+
+
+def at_least(terms: Costs | Iterable[int], bound: int) -> Row:
+    if not isinstance(terms, Mapping):
+        return Row(tuple(sorted(terms)), bound)
+    columns = tuple(sorted(column for column in terms if terms[column]))
+    weights = tuple(terms[column] for column in columns)
+    return Row(columns, bound, () if set(weights) <= {1} else weights)
+
+
+def at_most(terms: Costs | Iterable[int], bound: int) -> Row:
+    weights = terms if isinstance(terms, Mapping) else dict.fromkeys(terms, 1)
+    return at_least({column: -weight for column, weight in weights.items()}, -bound)
+
+
+def implies(column: int, one_of: Iterable[int]) -> Row:
+    return at_least({**dict.fromkeys(one_of, 1), column: -1}, 0)
+
+
+def value(costs: Costs, solution: Solution) -> int:
+    return sum(filter(None, map(costs.get, solution)))
+
+
+def packing_bound(rows: Iterable[Row], costs: Costs) -> int:
+    """A quick bound for costs of 0 or more: covering rows that share no column each cost apart."""
+    used: set[int] = set()
+    bound = 0
+    for row in sorted((row for row in rows if not row.weights), key=lambda row: len(row.columns)):
+        if row.bound > 0 and used.isdisjoint(row.columns):
+            used.update(row.columns)
+            bound += sum(sorted(costs.get(column, 0) for column in row.columns)[: row.bound])
+    return bound
+
+
+class Program:
+    def __init__(self) -> None:
+        self.variables: list[Variable] = []
+        self.rows: dict[Row, Family] = {}
+        self.permits = Shortcut.ALL
+        """What all of its rows do."""
+        self.rows_of: list[list[Row]] = []
+        self.at_bus: dict[int, list[int]] = {}
+        self._in_order: list[Row] = []
+        self._numbers_of: list[list[int]] = []
+
+    def variable(
+        self, family: str, *key: int, stage: int = 0, number: int | None = None, binary: bool = True
+    ) -> int:
+        self.at_bus.setdefault(key[0], []).append(len(self.variables))
+        self.variables.append(Variable(family, key, stage, number, binary))
+        self.rows_of.append([])
+        self._numbers_of.append([])
+        return len(self.variables) - 1
+
+    def add(self, family: Family, row: Row) -> None:
+        self.permits &= family.permits
+        if row not in self.rows:
+            self.rows[row] = family
+            for column in row.columns:
+                self.rows_of[column].append(row)
+                self._numbers_of[column].append(len(self._in_order))
+            self._in_order.append(row)
+
+    def bus_of(self, column: int) -> int:
+        return self.variables[column].key[0]
+
+    def touching(self, columns: Iterable[int]) -> list[Row]:
+        numbers = set[int]().union(*map(self._numbers_of.__getitem__, columns))
+        return [self._in_order[number] for number in sorted(numbers)]

@@ -1,0 +1,1 @@
+"""What a placement observes, and the blind sets that it leaves. No rows are written here."""

@@ -1,0 +1,60 @@
+import re
+from pathlib import Path
+
+import oppdsl
+from oppdsl.compiler.networks import Networks
+from oppdsl.grid.sources import open_network
+from oppdsl.runner.scenarios import prepare
+from oppdsl.solver.clock import Clock
+from oppdsl.solver.model.families.merged import merged_rows
+from oppdsl.solver.model.formulation import formulate
+from oppdsl.solver.model.model import Separator
+from oppdsl.solver.model.program import Family, at_least
+from oppdsl.solver.model.shortcuts import Shortcut
+
+
+def test_the_merged_rows_are_those_of_the_papers_worked_example():
+    network = open_network("ieee14")
+    rows = merged_rows(network.neighbours, network.zero_injection)
+    by_id = [({bus + 1: weight for bus, weight in row.items()}, bound) for row, bound in rows]
+    assert ({2: 1, 3: 1, 4: 3, 5: 1, 7: 4, 8: 2, 9: 3, 10: 1, 14: 1}, 3) in by_id
+    assert by_id[0] == ({1: 1, 2: 1, 5: 1}, 1)
+    assert [bound for _, bound in by_id] == [1, 1, 1, 1, 1, 3, 1, 1, 1, 1, 1]
+
+
+def test_a_cost_limit_is_kept_to_the_last_digit(solve):
+    result = solve(
+        "network ieee14",
+        "maximize observed",
+        "cost { pmu 1000 + degree / 7 }",
+        "limit cost to 2001.2857",
+    )
+    assert result.cost <= 2001.2857
+    assert result.verdict.observed == 10
+
+
+def test_a_substation_is_paid_once_and_not_where_a_pmu_exists(solve):
+    lines = "network ieee14", "cost { substation 10 }", "install pmu at [4, 7, 9, 5]"
+    assert solve(*lines).cost == 4 + 2 * 10
+    assert solve(*lines, "existing pmu at [6]").cost == 4 + 10
+
+
+def test_a_family_that_declares_nothing_turns_every_shortcut_off(write):
+    study = write("study.opp", "network ieee14\nzero injection auto\nobserve all")
+    problem = prepare(study, Networks())[0].compiled.problem
+    with_rows, with_separator = (formulate(problem, Clock(60)) for _ in range(2))
+    assert with_rows.permits(Shortcut.PRESOLVE | Shortcut.DOMINANCE | Shortcut.LOCAL_MOVES)
+    with_rows.program.add(Family("new"), at_least([0, 1], 1))
+    with_separator.separators.append(Separator())
+    assert not any(
+        model.permits(each) for model in (with_rows, with_separator) for each in Shortcut
+    )
+
+
+def test_the_manual_states_every_family():
+    root = Path(oppdsl.__file__).parent
+    source = "".join(path.read_text() for path in root.glob("solver/**/*.py"))
+    names = re.findall(r'Family\(\s*"(\w+)"', source)
+    page = (Path(__file__).parents[3] / "docs/model.md").read_text()
+    assert "observe" in names
+    assert [name for name in names if f"`{name}`" not in page] == []
