@@ -61,7 +61,7 @@ def verify(
     compiled = _scenario(study, scenario).compiled
     placement = named_placement(compiled.problem, pmus, channels)
     seconds = compiled.study.solver.time_limit
-    return judge(compiled.problem, with_wiring(compiled.problem, placement, seconds))
+    return judge(compiled.problem, with_wiring(compiled.problem, placement, seconds), in_full=True)
 
 
 def build_model(study: StudyOrPath, scenario: str = BASE) -> Any:

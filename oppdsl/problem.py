@@ -26,6 +26,8 @@ class Observe(Rule):
     losses: int = 0
     outages: bool = False
     except_islanded: bool = False
+    within: float | None = None
+    """The most that the estimation error of each bus may be, in per unit."""
 
 
 @dataclass(frozen=True)
@@ -92,6 +94,22 @@ class Prices:
 
 
 @dataclass(frozen=True)
+class Noise:
+    """The RMS error of each measured phasor, by the bus where it is measured."""
+
+    USUAL = 0.001
+
+    voltages: Mapping[int, float] = field(default_factory=dict)
+    currents: Mapping[int, float] = field(default_factory=dict)
+
+    def voltage(self, bus: int) -> float:
+        return self.voltages.get(bus, self.USUAL)
+
+    def current(self, bus: int) -> float:
+        return self.currents.get(bus, self.USUAL)
+
+
+@dataclass(frozen=True)
 class Problem:
     network: Network
     rules: tuple[Rule, ...]
@@ -104,6 +122,9 @@ class Problem:
     redundancy: bool = False
     stages: tuple[int, ...] = ()
     """How many PMUs stand after each stage but the last."""
+    noise: Noise = Noise()
+    reports_errors: bool = False
+    """Whether a result gives the estimation errors, even where no rule bounds them."""
 
     def each(self, kind: type[Kind]) -> list[Kind]:
         return [rule for rule in self.rules if isinstance(rule, kind)]
@@ -114,6 +135,10 @@ class Problem:
     @cached_property
     def existing(self) -> Buses:
         return self.buses_of(Existing)
+
+    @cached_property
+    def error_bounds(self) -> list[Observe]:
+        return [rule for rule in self.each(Observe) if rule.within is not None]
 
     @cached_property
     def channel_limit(self) -> int | None:

@@ -2,8 +2,10 @@
 
 import itertools
 import json
+import math
 import random
 from dataclasses import dataclass, field, replace
+from fractions import Fraction
 from functools import cache
 
 import networkx as nx
@@ -30,6 +32,7 @@ class Case:
     weights: tuple = ()
     yards: tuple = ()
     opening: float = 0
+    noise: tuple = ()
     extra: dict = field(default_factory=dict, compare=False)
 
     @property
@@ -60,6 +63,9 @@ class Case:
                 return f"observe {self.listed(buses)}" + f" after any {' or '.join(events)}" * bool(
                     events
                 )
+            case ("within", buses, losses, percent):
+                after = " after any pmu loss" * losses
+                return f"observe {self.listed(buses)} to within {percent}%{after}"
             case ("cover", buses, how, count):
                 return f"cover {self.listed(buses)} by {how} {count} pmus"
             case ("install" | "forbid" | "existing" as verb, buses):
@@ -75,6 +81,7 @@ class Case:
 
     def network(self):
         columns = {"price": self.prices, "worth": self.weights, "substation": self.yards}
+        columns["sigma"] = self.noise
         buses = [
             {"id": id} | {k: v[i] for k, v in columns.items() if v} for i, id in enumerate(self.ids)
         ]
@@ -92,6 +99,8 @@ class Case:
         keys["objective"] = self.goal + " then maximize redundancy" * self.redundancy
         if self.prices:
             keys |= {"cost": {"pmu": "price", "substation": self.opening}, "weight": "worth"}
+        if self.noise:
+            keys["noise"] = {"voltage": "sigma", "current": "0.002 - sigma / 2"}
         return keys | self.extra
 
     def yaml(self):
@@ -147,6 +156,61 @@ def observed(case, wiring, opened=None, by_rank=False):
     return known(case, frozenset(seen | set(wiring)), opened, by_rank)
 
 
+def errors(case, wiring):
+    return _errors(case, frozenset((pmu, frozenset(wires)) for pmu, wires in wiring.items()))
+
+
+@cache
+def _errors(case, wiring):
+    """In fractions: the variance of bus i is z[i] where G·z = e_i, if there is such a z."""
+    size = len(case.ids)
+
+    def current(bus, towards):
+        row = [Fraction(0)] * size
+        for (a, b), reactance in zip(case.branches, case.reactances, strict=True):
+            if bus in (a, b) and a + b - bus in towards:
+                row[bus] += 1 / Fraction(str(reactance))
+                row[a + b - bus] -= 1 / Fraction(str(reactance))
+        return row
+
+    def noise(bus, of_current):
+        sigma = Fraction(str(case.noise[bus])) if case.noise else Fraction(1, 1000)
+        return Fraction(2, 1000) - sigma / 2 if of_current and case.noise else sigma
+
+    measured = [(current(bus, case.buses), noise(bus, True)) for bus in case.union("injection")]
+    measured += [(current(a, [b]), noise(a, True)) for a, b in set(case.each("flow"))]
+    for pmu, wires in wiring:
+        measured.append(([int(bus == pmu) for bus in case.buses], noise(pmu, False)))
+        for (a, b), reactance in zip(case.branches, case.reactances, strict=True):
+            if pmu in (a, b) and a + b - pmu in wires:
+                row = [((bus == a) - (bus == b)) / Fraction(str(reactance)) for bus in case.buses]
+                measured.append((row, noise(pmu, True)))
+    exact = [current(bus, case.buses) for bus in case.zibs if case.zib_rule != "none"]
+    gain = [
+        [sum(h[i] * h[j] / s**2 for h, s in measured if h[i] and h[j]) for j in case.buses]
+        for i in case.buses
+    ]
+    table = [
+        [*gain[i], *(row[i] for row in exact), *(int(i == j) for j in case.buses)]
+        for i in case.buses
+    ]
+    table += [[*row, *[0] * (len(exact) + size)] for row in exact]
+    pivots = {}
+    for column in range(len(table)):
+        if row := next((row for row in table if row[column]), None):
+            table.remove(row)
+            pivots[column] = row = [x / Fraction(row[column]) for x in row]
+            for other in (*table, *pivots.values()):
+                if other is not row and (factor := other[column]):
+                    other[:] = [x - factor * y if y else x for x, y in zip(other, row, strict=True)]
+        if not table:
+            break
+    return [
+        math.inf if any(row[i - size] for row in table) else math.sqrt(pivots[i][i - size])
+        for i in case.buses
+    ]
+
+
 def islanded(case, opened):
     graph = nx.MultiGraph(case.branches)
     graph.remove_edge(*case.branches[opened])
@@ -187,7 +251,10 @@ def is_valid(case, wiring, by_rank=False):
         )
     ):
         return False
-    for buses, losses, outage in case.each("observe"):
+    for buses, losses, outage in [
+        *case.each("observe"),
+        *((b, k, "") for b, k, _ in case.each("within")),
+    ]:
         for lost in (c for size in range(losses + 1) for c in itertools.combinations(wiring, size)):
             left = {pmu: wires for pmu, wires in wiring.items() if pmu not in lost}
             if not buses <= observed(case, left, by_rank=by_rank):
@@ -195,6 +262,11 @@ def is_valid(case, wiring, by_rank=False):
         for opened in range(len(case.branches) if outage else 0):
             blind = buses - observed(case, wiring, opened, by_rank)
             if blind and ("islanded" not in outage or blind - islanded(case, opened)):
+                return False
+    for buses, losses, percent in case.each("within"):
+        for lost in [None, *(wiring if losses else ())]:
+            found = errors(case, {pmu: wires for pmu, wires in wiring.items() if pmu != lost})
+            if any(found[bus] > percent / 100 * (1 + 1e-9) for bus in buses):
                 return False
     return True
 
@@ -266,8 +338,8 @@ def grids(draw, most=8):
 
 
 @st.composite
-def studies(draw):
-    """A random mix of every rule and objective."""
+def studies(draw, bounded=None):
+    """A random mix of every rule and objective; `bounded` ones have an error bound."""
     channels = draw(st.sampled_from([None, None, None, 1, 2]))
     case = draw(grids(7 if channels is None else 5))
     size, every = len(case.ids), frozenset(case.buses)
@@ -292,6 +364,16 @@ def studies(draw):
         *draw(st.lists(other, max_size=3)),
     ]
     rules += [("channels", channels)] if channels else []
+    if bounded if bounded is not None else draw(st.integers(0, 4)) == 4:
+        percent = st.sampled_from([0.3, 0.06, 0.08, 0.1, 0.15, 1, 30])
+        rules.append(draw(st.tuples(st.just("within"), many, st.sampled_from([0, 0, 1]), percent)))
+        reactances = st.sampled_from([0.1, 0.1, 0.002, 0.03, 0.9, 4])
+        noise = st.tuples(*[st.sampled_from([0.001, 0.0005, 0.003])] * size)
+        case = replace(
+            case,
+            reactances=draw(st.tuples(*[reactances] * len(case.branches))),
+            noise=draw(st.just(()) | noise),
+        )
     case = replace(case, rules=tuple(rules), goal=goal, redundancy=draw(st.booleans()))
     if draw(st.booleans()):
         return case

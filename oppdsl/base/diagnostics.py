@@ -24,6 +24,10 @@ class Span:
     length: int = 1
     excerpt: str = ""
 
+    @property
+    def whole_line(self) -> Span:
+        return Span(self.file, self.line)
+
     def __str__(self) -> str:
         return ":".join(str(part) for part in (self.file, self.line, self.column) if part)
 
@@ -134,6 +138,11 @@ def listing(items: Iterable[object], most: int = 20) -> str:
 def counted(number: int, one: str, many: str = "") -> str:
     plural = many or one + ("es" if one.endswith(("s", "ch")) else "s")
     return f"{number:,} {one if number == 1 else plural}"
+
+
+def per_unit(amount: float) -> str:
+    """An error as engineers say it: a percentage, or in p.u. once it is beyond all use."""
+    return f"{100 * amount:.3g}%" if amount < 0.9995 else f"{float(f'{amount:.3g}'):,g} p.u."
 
 
 def printable(text: str) -> str:

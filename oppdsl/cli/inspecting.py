@@ -39,6 +39,7 @@ def verify(
 ) -> Exit:
     """Judge a given placement against the study's rules."""
     verdict = api.verify(study, bus_list(pmus), scenario, channels=_wiring(channels, pmus))
+    diagnose(verdict.warnings)
     if as_json:
         print_json(verdict.to_json())
     else:

@@ -6,17 +6,19 @@ from dataclasses import dataclass, replace
 from itertools import accumulate
 
 from oppdsl import problem as resolved
-from oppdsl.base.diagnostics import Diagnostic, Mistakes, listing, located
+from oppdsl.base.diagnostics import Diagnostic, Mistakes, error, listing, located
 from oppdsl.base.vocabulary import Goal, ZibRule
 from oppdsl.compiler.attributes import Attributes
 from oppdsl.compiler.networks import Networks
 from oppdsl.compiler.operating_points import OperatingPoints
-from oppdsl.compiler.prices import compile_prices
+from oppdsl.compiler.prices import compile_noise, compile_prices
 from oppdsl.compiler.selectors import Selectors, check_set_names
 from oppdsl.language import syntax
 from oppdsl.language.schema import Study, origin
 from oppdsl.problem import Buses, Prices, Problem
 
+ERRORS_UP_TO = 15_000
+"""On more buses than this, errors are computed only for a study that speaks of them."""
 _ON_BUSES = {
     syntax.Install: resolved.Install,
     syntax.Forbid: resolved.Forbid,
@@ -71,6 +73,8 @@ def compile_scenario(study: Study, networks: Networks) -> Compiled:
         closed = problem.existing | problem.buses_of(resolved.Forbid)
         prices = compile_prices(study, selectors.attributes, problem.existing, closed)
         problem = replace(problem, prices=prices)
+    with mistakes.gathering():
+        problem = _with_noise(problem, study, selectors.attributes)
     expectations: list[tuple[syntax.Expectation, Buses]] = []
     for expectation in study.expect:
         with mistakes.gathering():
@@ -108,8 +112,7 @@ def _resolve(rule: syntax.Rule, selectors: Selectors) -> resolved.Rule:
     network, place = selectors.network, (rule.text, rule.span)
     match rule:
         case syntax.Observe():
-            buses = selectors.select(rule.buses)
-            return resolved.Observe(*place, buses, rule.losses, rule.outages, rule.except_islanded)
+            return _observe(rule, selectors)
         case syntax.Cover():
             return resolved.Cover(*place, selectors.select(rule.buses), rule.count, rule.exactly)
         case syntax.LimitPmus():
@@ -126,6 +129,38 @@ def _resolve(rule: syntax.Rule, selectors: Selectors) -> resolved.Rule:
             return _ON_BUSES[type(rule)](*place, selectors.select(rule.buses))
 
 
+def _observe(rule: syntax.Observe, selectors: Selectors) -> resolved.Observe:
+    if rule.within is not None:
+        selectors.network.require_impedances("an error bound", rule.span)
+        if rule.outages or rule.losses > 1:
+            event = "line outage" if rule.outages else f"{rule.losses} pmu losses"
+            remedy = "bound the error after any pmu loss, and give this failure a rule of its own"
+            raise error(f"'to within' cannot be combined with '{event}'", rule.span, remedy)
+    buses, failures = (
+        selectors.select(rule.buses),
+        (rule.losses, rule.outages, rule.except_islanded),
+    )
+    return resolved.Observe(rule.text, rule.span, buses, *failures, rule.within)
+
+
+def _with_noise(problem: Problem, study: Study, attributes: Attributes) -> Problem:
+    network, noisy = problem.network, "noise" in study.model_fields_set
+    expected = [
+        e for e in study.expect if isinstance(e, syntax.ExpectMeasure) and e.measure == "error"
+    ]
+    for expectation in expected:
+        network.require_impedances("the error", expectation.span)
+    if noisy:
+        metered = {
+            near for rule in problem.each(resolved.MeasuredFlow) for near, _ in rule.branches
+        }
+        metered |= problem.buses_of(resolved.MeasuredInjection) | problem.existing
+        unmeasured = problem.buses_of(resolved.Forbid) - metered
+        problem = replace(problem, noise=compile_noise(study, attributes, unmeasured))
+    wanted = noisy or expected or problem.error_bounds or len(network.real_buses) <= ERRORS_UP_TO
+    return replace(problem, reports_errors=bool(wanted) and network.has_impedances)
+
+
 def _refuse_beyond_the_paper(study: Study, problem: Problem, mistakes: Mistakes) -> None:
     """The paper's matrix has rows for the whole intact grid, and for nothing else."""
     refused = []
@@ -135,7 +170,9 @@ def _refuse_beyond_the_paper(study: Study, problem: Problem, mistakes: Mistakes)
         refused.append(("stages", origin(study).span("stages")))
     for rule in problem.rules:
         if isinstance(rule, resolved.Observe):
-            fits = rule.buses == problem.network.real_buses and not (rule.losses or rule.outages)
+            fits = rule.buses == problem.network.real_buses and not (
+                rule.losses or rule.outages or rule.within
+            )
         else:
             meters = resolved.MeasuredFlow | resolved.MeasuredInjection
             fits = not isinstance(rule, meters | resolved.LimitChannels)

@@ -60,6 +60,9 @@ class Branch(NamedTuple):
     end_shunt: complex = 0
     transformer: bool = False
 
+    def far_from(self, bus: int) -> int:
+        return self.start + self.end - bus
+
 
 class Generator(NamedTuple):
     bus: int
@@ -110,6 +113,10 @@ class Network:
         return frozenset(index for index, bus in enumerate(self.buses) if not bus.star)
 
     @cached_property
+    def stars(self) -> frozenset[int]:
+        return frozenset(range(len(self.buses))) - self.real_buses
+
+    @cached_property
     def circuits(self) -> dict[tuple[int, int], list[int]]:
         """The branches between each pair of neighbours, the lower position first."""
         circuits: dict[tuple[int, int], list[int]] = {}
@@ -124,6 +131,26 @@ class Network:
             around[start].append(end)
             around[end].append(start)
         return tuple(map(tuple, around))
+
+    @cached_property
+    def circuits_at(self) -> tuple[tuple[int, ...], ...]:
+        """For each bus, the branches that end there."""
+        return tuple(
+            tuple(each for far in around for each in self.circuits[corridor(bus, far)])
+            for bus, around in enumerate(self.neighbours)
+        )
+
+    @cached_property
+    def has_impedances(self) -> bool:
+        return bool(self.branches) and all(each.impedance is not None for each in self.branches)
+
+    def require_impedances(self, user: str, span: Span | None = None) -> None:
+        if lacking := [branch for branch in self.branches if branch.impedance is None]:
+            ends = ("-".join(map(str, self.ids(branch[:2]))) for branch in lacking)
+            remedy = f"{user} needs them; give r and x, as in [from, to, r, x]"
+            raise error(
+                f"{self.name} has no impedances for branch {listing(ends, 5)}", span, remedy
+            )
 
     @cached_property
     def islands(self) -> list[int]:

@@ -13,7 +13,7 @@ from oppdsl.language.parser import parse, unquote
 RULE_VERBS = ("observe", "cover", "install", "forbid", "existing", "measured", "limit")
 _OBJECTIVE_VERBS = ("minimize", "maximize")
 _KEYS = ("version", "name", "description", "extends", "network", "zero_injection", "critical")
-_KEYS_OF_PLANS = ("modal", "objective", "cost", "weight", "stages", "solver", "sweep")
+_KEYS_OF_PLANS = ("modal", "noise", "objective", "cost", "weight", "stages", "solver", "sweep")
 _OTHER_WORDS = ("study", "let", "expect", "scenario", "zero injection")
 
 _STRING_OR_COMMENT = re.compile(r""""(?:[^"\\\n]|\\.)*"|(?<!\w)'[^'\n]*'|(#.*)""")

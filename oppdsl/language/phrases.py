@@ -17,7 +17,7 @@ from oppdsl.language.parser import parse, unquote
 
 MAX_RANGE = 10_000_000
 MAX_COUNT = 1_000_000_000
-MEASURES = ("pmus", "cost", "observed", "sori")
+MEASURES = ("pmus", "cost", "observed", "sori", "error")
 BUS_SUBJECTS = ("placement", "critical", "zib")
 
 
@@ -101,8 +101,17 @@ class _Builder:
 
     # Rules
 
-    def observe(self, span: Span, buses: syntax.Selector, after: Any) -> syntax.Rule:
-        return syntax.Observe(span, self.text, buses, *(after or ()))
+    def observe(
+        self, span: Span, buses: syntax.Selector, within: float | None, after: Any
+    ) -> syntax.Rule:
+        losses, outages, except_islanded = after or (0, False, False)
+        return syntax.Observe(span, self.text, buses, losses, outages, except_islanded, within)
+
+    def precision(self, span: Span, percent: Token) -> float:
+        if not 1e-6 <= self._amount(percent) <= 1e6:
+            remedy = "give a share of the nominal voltage from 0.000001% to 1000000%, such as 1%"
+            raise error(f"an error cannot be held to within {percent}%", span, remedy)
+        return float(percent) / 100
 
     def contingency(self, _: Span, losses: int, spares: bool | None) -> tuple[int, bool, bool]:
         return losses, spares is not None, bool(spares)
@@ -167,6 +176,11 @@ class _Builder:
     def expect_measure(self, span: Span, name: Token, how: Token, value: Token) -> syntax.Phrase:
         measure = self._one_of(name, MEASURES, "measure")
         return syntax.ExpectMeasure(span, self.text, measure, str(how), self._number(value))
+
+    def expect_share(self, span: Span, name: Token, how: Token, value: Token) -> syntax.Phrase:
+        measure = self._one_of(name, ["error"], "percentage")
+        amount = float(f"{self._number(value) / 100:.12g}")
+        return syntax.ExpectMeasure(span, self.text, measure, str(how), amount)
 
     def expect_buses(self, span: Span, name: Token, how: str, buses: Any) -> syntax.Phrase:
         if how not in ("==", "!=", "includes"):

@@ -75,6 +75,15 @@ class Cost(Section):
     """Paid once for each substation that gets its first PMU."""
 
 
+class Noise(Section):
+    """The RMS error of each measured phasor, in p.u., as arithmetic over its bus's attributes."""
+
+    voltage: fields.Expression = syntax.Constant(fields.NOWHERE, 0.001)
+    """Of a PMU's voltage; 0.001 when absent."""
+    current: fields.Expression = syntax.Constant(fields.NOWHERE, 0.001)
+    """Of a PMU's currents and of meters, on a base of 100 MVA; 0.001 when absent."""
+
+
 class Solver(Section):
     """When to stop."""
 
@@ -118,6 +127,8 @@ class Study(Section):
     """The buses that are critical for voltage stability."""
     modal: Modal = Modal()
     """The settings of the modal analysis."""
+    noise: Noise = Noise()
+    """The errors of the measurements, behind 'observe … to within'."""
     rules: tuple[fields.Rule, ...] = ()
     """What a placement must satisfy, such as 'observe all'."""
     objective: fields.Objective = syntax.Objective(fields.NOWHERE, Goal.PMUS)

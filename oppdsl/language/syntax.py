@@ -148,6 +148,7 @@ class Observe(Phrase):
     losses: int = 0
     outages: bool = False
     except_islanded: bool = False
+    within: float | None = None
 
 
 @dataclass(frozen=True)

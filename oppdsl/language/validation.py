@@ -16,6 +16,7 @@ SECTIONS: dict[str, type[schema.Section]] = {
     "network": schema.NetworkSource,
     "zero_injection": schema.ZeroInjection,
     "modal": schema.Modal,
+    "noise": schema.Noise,
     "cost": schema.Cost,
     "solver": schema.Solver,
 }

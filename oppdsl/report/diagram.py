@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+from bisect import bisect_left
 from collections.abc import Iterable
 from dataclasses import dataclass
 
@@ -15,6 +17,13 @@ WIDTH = 900
 LABELLED_UP_TO = 130
 _HEIGHTS = 260, 640
 _MARGIN = 40
+SHADES = {
+    0.001: ("up to 0.1%", "#c9e7f5"),
+    0.003: ("up to 0.3%", "#fbeaa0"),
+    0.01: ("up to 1%", "#f8b45c"),
+    0.1: ("up to 10%", "#e8582c"),
+    math.inf: ("over 10%", "#8e0f3c"),
+}
 _MEANINGS = {
     "zib": "zero-injection bus",
     "critical": "critical bus",
@@ -47,6 +56,8 @@ class Diagram:
     measured: str
     marks: dict[str, str]
     """The points of each kind of mark, in the order of drawing."""
+    shades: dict[int, str]
+    """The points of the buses in each band of estimation error, by its place in `SHADES`."""
     legend: dict[str, str]
     labels: list[Label]
 
@@ -61,7 +72,14 @@ def diagram(illustration: Illustration) -> Diagram:
     def lines(corridors: Iterable[tuple[int, int]]) -> str:
         return "".join(f"M{spots[start]} {spots[end]}" for start, end in sorted(corridors))
 
-    kinds = _kinds(illustration)
+    def polyline(buses: list[int]) -> str:
+        """It needs two points, so the last is doubled; it has no end marker."""
+        return " ".join(spots[bus] for bus in [*buses, buses[-1]])
+
+    kinds, bands = _kinds(illustration), dict[int, list[int]]()
+    for bus, step in enumerate(illustration.steps):
+        if step.error is not None and bus in network.real_buses:
+            bands.setdefault(bisect_left(list(SHADES), step.error), []).append(bus)
     return Diagram(
         height=height,
         scale=round(scale, 2),
@@ -69,11 +87,8 @@ def diagram(illustration: Illustration) -> Diagram:
         ys=points.imag.tolist(),
         branches=lines(network.circuits.keys() - measured),
         measured=lines(measured),
-        # A polyline needs two points, so the last is doubled; it has no end marker.
-        marks={
-            kind: " ".join(spots[bus] for bus in [*buses, buses[-1]])
-            for kind, buses in kinds.items()
-        },
+        marks={kind: polyline(buses) for kind, buses in kinds.items()},
+        shades={band: polyline(buses) for band, buses in sorted(bands.items())},
         legend={
             kind: _MEANINGS.get(kind, f"new PMU, {kind.replace('-', ' ')}")
             for kind in reversed(kinds)

@@ -12,18 +12,10 @@ from oppdsl.results.result import JSON_VERSION, Json, StudyRun
 
 CSV_COLUMNS = (
     *("study", "scenario", "passed", "status", "verified", "count", "cost", "bound", "gap"),
-    *(
-        "buses",
-        "observed",
-        "weight",
-        "sori",
-        "zib_rule",
-        "pmus",
-        "existing",
-        "critical",
-        "unobserved",
-    ),
+    *("buses", "observed", "weight", "sori", "zib_rule", "pmus", "existing", "critical"),
+    *("unobserved", "worst_error", "worst_error_bus", "median_error"),
 )
+_ERROR_COLUMNS = {"worst_error": "worst", "worst_error_bus": "bus", "median_error": "median"}
 CSV_MARK = "study,scenario,passed,"
 JUNIT_MARK = '<testsuites name="oppdsl"'
 DRAWING_MARK = "<!-- Written by oppdsl -->"
@@ -43,6 +35,7 @@ def as_csv(runs: Sequence[StudyRun]) -> str:
     writer = csv.writer(text)
     writer.writerow(CSV_COLUMNS)
     for result in as_json(runs)["results"]:
+        result |= {c: (result["accuracy"] or {}).get(key) for c, key in _ERROR_COLUMNS.items()}
         writer.writerow(_cell(result[column]) for column in CSV_COLUMNS)
     return text.getvalue()
 

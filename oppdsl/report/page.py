@@ -8,9 +8,9 @@ from functools import cache
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
-from oppdsl.base.diagnostics import counted, listing, printable
+from oppdsl.base.diagnostics import counted, listing, per_unit, printable
 from oppdsl.report import charts, wording
-from oppdsl.report.diagram import WIDTH, Diagram, diagram
+from oppdsl.report.diagram import SHADES, WIDTH, Diagram, diagram
 from oppdsl.report.documents import DRAWING_MARK
 from oppdsl.results.illustration import Illustration
 from oppdsl.results.result import Json
@@ -53,6 +53,7 @@ def _data(illustration: Illustration, drawn: Diagram) -> Json:
         "steps": [printable(step.text) for step in illustration.steps],
         "inputs": [[position[bus] for bus in step.inputs] for step in illustration.steps],
         "direct": [int(step.by == "branch") for step in illustration.steps],
+        "errors": [step.error and per_unit(step.error) for step in illustration.steps],
         "blind": {site.bus: site.blind_without for site in illustration.sites},
     }
 
@@ -78,9 +79,17 @@ def _environment() -> Environment:
     )
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
     environment.filters.update(
-        figure=wording.figure, percent=wording.percent, listing=listing, counted=counted
+        figure=wording.figure,
+        percent=wording.percent,
+        listing=listing,
+        counted=counted,
+        per_unit=per_unit,
     )
     environment.globals.update(
-        wording=wording, frame=charts, WIDTH=WIDTH, MARK=Markup(DRAWING_MARK)
+        wording=wording,
+        frame=charts,
+        WIDTH=WIDTH,
+        SHADES=list(SHADES.values()),
+        MARK=Markup(DRAWING_MARK),
     )
     return environment

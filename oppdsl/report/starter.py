@@ -19,7 +19,7 @@ network: {network}
 # critical: participation >= 50% of max
 
 rules:
-  - observe all
+  - observe all{precision}
   # - cover critical by at least 2 pmus
   # - observe all after any line outage
   # - existing pmu at [{bus}]
@@ -46,6 +46,7 @@ def starter_study(network: Network, source: dict[str, str], as_opp: bool) -> str
         zib_switch="" if zibs else "# ",
         zib_selector="auto" if network.has_injections else f"[{json.dumps(bus)}]",
         bus=json.dumps(bus),
+        precision=" to within 1%" * network.has_impedances,
     )
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 
-from oppdsl.base.diagnostics import counted, listing
+from oppdsl.base.diagnostics import counted, listing, per_unit
 from oppdsl.base.vocabulary import Goal, Status
 from oppdsl.report import wording
 from oppdsl.report.console import Words, fact, line, table
@@ -52,6 +52,7 @@ def _summary(result: Result) -> None:
             "Observed",
             f"{verdict.observed:,} of {verdict.buses:,} buses{weight}, SORI {verdict.sori:,}",
         )
+        _accuracy(verdict)
     fact("Network", result.network)
     fact("ZIBs", wording.zibs(result))
     if result.critical:
@@ -62,7 +63,7 @@ def _summary(result: Result) -> None:
 
 def _comparison(results: Sequence[Result]) -> None:
     def cells(result: Result) -> dict[str, Words]:
-        verdict = result.verdict
+        verdict, worst = result.verdict, result.accuracy
         return {
             "scenario": result.scenario,
             "status": (result.status.value, _STYLES.get(result.status, "bold red")),
@@ -72,6 +73,8 @@ def _comparison(results: Sequence[Result]) -> None:
             "gap": wording.percent(result.gap),
             "observed": f"{verdict.observed}/{verdict.buses}" if verdict else "-",
             "weight": wording.figure(verdict.weight if verdict else None),
+            "SORI": wording.figure(verdict.sori if verdict else None),
+            "error": f"{per_unit(worst.worst)} at {worst.bus}" if worst else "-",
             "ZIBs": f"{len(result.zero_injection)} {result.zib_rule}" * (result.zib_rule != "none")
             or "none",
             "passed": ("yes", "green") if result.passed else ("NO", "bold red"),
@@ -81,6 +84,8 @@ def _comparison(results: Sequence[Result]) -> None:
     weighed = (r.verdict.weight != r.verdict.observed for r in results if r.verdict)
     needed = {
         "cost": any(map(wording.is_priced, results)),
+        "SORI": any("redundancy" in result.objective for result in results),
+        "error": any(result.accuracy for result in results),
         "gap": any(result.gap for result in results),
         "weight": any(weighed) and any(r.objective.startswith(Goal.OBSERVED) for r in results),
     }
@@ -117,6 +122,11 @@ def _details(result: Result) -> None:
         fact("Lock", moves)
     for problem in result.problems:
         fact("Failed", (problem, "red"))
+
+
+def _accuracy(verdict: Verdict) -> None:
+    if verdict.accuracy:
+        fact("Error", wording.accuracy(verdict.accuracy))
 
 
 def _moves(result: Result) -> str:
@@ -160,6 +170,7 @@ def show_verdict(verdict: Verdict) -> None:
     word = ("valid", "bold green") if verdict.valid else ("invalid", "bold red")
     line(f"This placement of {counted(len(verdict.pmus), 'PMU')} is ", word)
     fact("Observed", f"{verdict.observed:,} of {verdict.buses:,} buses, SORI {verdict.sori:,}")
+    _accuracy(verdict)
     if verdict.unobserved:
         fact("Blind", _buses(verdict.unobserved))
     _channels(verdict.channels)
@@ -177,6 +188,14 @@ def show_explanation(found: Explanation) -> None:
     line((f"With PMUs at {listing(found.pmus) or 'no bus'}{existing}:", "bold"))
     for number, step in enumerate(found.steps, 1):
         line(f"  {number}. {step.text}")
+    if found.error is not None:
+        text = f"The estimation error of bus {found.bus} is {per_unit(found.error)}."
+        if worst := found.amplifier:
+            factor = f"{float(f'{worst.amplification:.2g}'):,g}"
+            text += (
+                f" Step {found.steps.index(worst) + 1} amplifies it most, by a factor of {factor}."
+            )
+        line(text)
 
 
 def show_test_run(runs: Sequence[StudyRun], skipped: Sequence[str]) -> None:

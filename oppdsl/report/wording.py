@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from oppdsl.base.diagnostics import counted, listing
+from oppdsl.base.diagnostics import counted, listing, per_unit
 from oppdsl.base.vocabulary import Goal, Status, ZibRule
-from oppdsl.results.result import Result
+from oppdsl.results.result import Accuracy, Result
 
 
 def figure(number: float | None) -> str:
@@ -45,3 +45,7 @@ def zibs(result: Result, most: int = 12) -> str:
         return f"none used (rule {result.zib_rule})"
     buses = counted(len(result.zero_injection), "bus")
     return f"rule {result.zib_rule}, {buses}: {listing(result.zero_injection, most)}"
+
+
+def accuracy(found: Accuracy) -> str:
+    return f"worst {per_unit(found.worst)} at bus {found.bus}, median {per_unit(found.median)}"

@@ -20,9 +20,14 @@ class Step:
     by: Literal["pmu", "branch", "equation", "unobserved"]
     inputs: Ids
     text: str
+    error: float | None = None
+    """The bus's estimation error, where it is observed and the grid has impedances."""
+    amplification: float | None = None
+    """That error over the largest of its inputs' errors."""
 
     def to_json(self) -> Json:
-        return {"bus": self.bus, "by": self.by, "from": list(self.inputs), "text": self.text}
+        origin = {"bus": self.bus, "by": self.by, "from": list(self.inputs), "text": self.text}
+        return origin | {"error": self.error, "amplification": self.amplification}
 
 
 @dataclass(frozen=True)
@@ -34,12 +39,24 @@ class Explanation:
     """Empty where the study has no placement."""
     valid: bool = False
 
+    @property
+    def error(self) -> float | None:
+        return self.steps[-1].error if self.steps else None
+
+    @property
+    def amplifier(self) -> Step | None:
+        """The step that raises the error most."""
+        raising = (step for step in self.steps if (step.amplification or 0) > 1)
+        return max(raising, key=lambda step: step.amplification or 0, default=None)
+
     def to_json(self) -> Json:
         return {
             "bus": self.bus,
             "observed": bool(self.steps) and self.steps[-1].by != "unobserved",
             "pmus": list(self.pmus),
             "existing": list(self.existing),
+            "error": self.error,
+            "amplifier": self.amplifier and self.amplifier.to_json(),
             "steps": [step.to_json() for step in self.steps],
         }
 

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
-from oppdsl.base.diagnostics import Diagnostic, Span, listing
+from oppdsl.base.diagnostics import Diagnostic, Span, listing, per_unit
 from oppdsl.base.ids import BusId
 from oppdsl.base.vocabulary import Status, ZibRule
 
@@ -24,17 +24,33 @@ class Failure:
     bus: BusId
     pmus: Ids = ()
     branch: Ids = ()
+    error: float | None = None
+    """Where the bus stays observed, the error that it is left with."""
 
     def __str__(self) -> str:
+        effect = "is lost" if self.error is None else f"has an error of {per_unit(self.error)}"
         if self.branch:
-            return f"bus {self.bus} is lost when branch {self.branch[0]}-{self.branch[1]} opens"
+            return f"bus {self.bus} {effect} when branch {self.branch[0]}-{self.branch[1]} opens"
         if len(self.pmus) == 1:
-            return f"bus {self.bus} is lost when the PMU at {self.pmus[0]} fails"
-        return f"bus {self.bus} is lost when the PMUs at {listing(self.pmus)} fail"
+            return f"bus {self.bus} {effect} when the PMU at {self.pmus[0]} fails"
+        return f"bus {self.bus} {effect} when the PMUs at {listing(self.pmus)} fail"
 
     def to_json(self) -> Json:
         cause = {"branch": list(self.branch)} if self.branch else {"pmus": list(self.pmus)}
-        return {"bus": self.bus, **cause}
+        return {"bus": self.bus, **cause} | ({} if self.error is None else {"error": self.error})
+
+
+@dataclass(frozen=True)
+class Accuracy:
+    """The RMS errors of the estimated voltages, in per unit, over the observed buses."""
+
+    worst: float
+    bus: BusId
+    median: float
+    errors: Mapping[BusId, float] = field(repr=False)
+
+    def to_json(self) -> Json:
+        return {"worst": self.worst, "bus": self.bus, "median": self.median}
 
 
 @dataclass(frozen=True)
@@ -76,6 +92,8 @@ class Verdict:
     weight: float
     sori: int
     rules: tuple[RuleCheck, ...]
+    accuracy: Accuracy | None = None
+    warnings: tuple[Diagnostic, ...] = ()
 
     @property
     def valid(self) -> bool:
@@ -100,7 +118,9 @@ class Verdict:
             "observed": self.observed,
             "unobserved": list(self.unobserved),
             "sori": self.sori,
+            "accuracy": self.accuracy and self.accuracy.to_json(),
             "violations": [check.to_json() for check in self.violations],
+            "warnings": [warning.one_line for warning in self.warnings],
         }
 
 
@@ -183,6 +203,10 @@ class Result:
         return self.verdict.cost if self.verdict else None
 
     @property
+    def accuracy(self) -> Accuracy | None:
+        return self.verdict.accuracy if self.verdict else None
+
+    @property
     def shared(self) -> list[BusId]:
         """The buses that have a PMU in all the alternatives."""
         placements = [set(each.pmus) for each in self.alternatives]
@@ -210,6 +234,7 @@ class Result:
             "unobserved": list(verdict.unobserved) if verdict else [],
             "weight": verdict and verdict.weight,
             "sori": verdict and verdict.sori,
+            "accuracy": self.accuracy and self.accuracy.to_json(),
             "zib_rule": self.zib_rule.value,
             "zero_injection": list(self.zero_injection),
             "critical": list(self.critical),

@@ -7,7 +7,7 @@ from oppdsl.base.vocabulary import COMPARATORS, Status
 from oppdsl.compiler.scenario import Compiled
 from oppdsl.language import syntax
 from oppdsl.problem import Buses, Placement
-from oppdsl.results.result import Result, RuleCheck
+from oppdsl.results.result import Result, RuleCheck, Verdict
 from oppdsl.runner.placements import with_wiring
 from oppdsl.verifier.judge import judge
 
@@ -50,11 +50,14 @@ def _fault(expected: syntax.Expectation, buses: Buses, compiled: Compiled, resul
         case syntax.ExpectMeasure():
             if verdict is None:
                 return "there is no placement"
-            figure = (
-                result.count if expected.measure == "pmus" else getattr(verdict, expected.measure)
-            )
-            return (
-                ""
-                if COMPARATORS[expected.comparator](figure, expected.value)
-                else f"it is {figure}"
-            )
+            figure = _measure(expected.measure, verdict)
+            if figure is None:
+                return "no bus is observed"
+            holds = COMPARATORS[expected.comparator](figure, expected.value)
+            return "" if holds else f"it is {figure}"
+
+
+def _measure(name: str, verdict: Verdict) -> float | None:
+    if name == "error":
+        return verdict.accuracy.worst if verdict.accuracy else None
+    return len(verdict.pmus) if name == "pmus" else getattr(verdict, name)

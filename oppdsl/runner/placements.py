@@ -59,6 +59,7 @@ def with_wiring(problem: Problem, placement: Placement, seconds: float) -> Place
         goal=Goal.OBSERVED,
         redundancy=False,
         stages=(),
+        reports_errors=False,
     )
     solved = run_task(Task(fixed, seconds))
     if solved.status == Status.UNKNOWN:

@@ -77,7 +77,11 @@ class Scenario:
             expectations=expectations,
             lock=check,
             problems=tuple(filter(None, problems)),
-            warnings=(*compiled.warnings, *warnings),
+            warnings=(
+                *compiled.warnings,
+                *(solved.verdict.warnings if solved.verdict else ()),
+                *warnings,
+            ),
         )
 
 

@@ -33,6 +33,11 @@ class Task:
         """The solver's share of the time; the verifier needs the rest."""
         passes = 1 + len(self.problem.stages) + self.alternatives / 2
         passes += sum(min(r.losses, 3) ** 2 + r.outages for r in self.problem.each(rules.Observe))
+        passes += 4 * self.problem.reports_errors
+        # Each PMU's loss is followed through the whole grid.
+        passes += (
+            sum(r.losses for r in self.problem.error_bounds) * len(self.problem.network.buses) / 60
+        )
         reserve = _VERIFYING_SECONDS_PER_BUS * len(self.problem.network.buses) * passes
         return Clock(self.seconds - min(_WINDING_UP_SECONDS + reserve, self.seconds / 2))
 
@@ -67,7 +72,7 @@ def run_task(task: Task, clock: Clock | None = None, progress: Progress | None =
         return _infeasible(problem, clock)
     if outcome.placement is None or outcome.value is None or outcome.bound is None:
         return Solved(outcome.status, bound=outcome.bound)
-    verdict = _verified(problem, outcome.placement, outcome)
+    verdict = _verified(problem, outcome.placement, outcome, in_full=True)
     others = (_verified(problem, placement, outcome) for placement in outcome.alternatives[1:])
     distance = abs(outcome.value - outcome.bound)
     return Solved(
@@ -81,9 +86,11 @@ def run_task(task: Task, clock: Clock | None = None, progress: Progress | None =
     )
 
 
-def _verified(problem: Problem, placement: Placement, outcome: Outcome) -> Verdict:
+def _verified(
+    problem: Problem, placement: Placement, outcome: Outcome, in_full: bool = False
+) -> Verdict:
     """Every placement passes through here before anyone sees it."""
-    verdict = judge(problem, placement)
+    verdict = judge(problem, placement, in_full)
     if verdict.valid == (outcome.status == Status.UNOBSERVABLE):
         faults = "; ".join(check.fault for check in verdict.violations) or "it is valid"
         raise InternalError(f"the verifier rejects the solver's '{outcome.status}': {faults}")

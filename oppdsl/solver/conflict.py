@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
 from oppdsl import problem as rules
 from oppdsl.base.vocabulary import Goal, ZibRule
 from oppdsl.problem import Buses, Problem, Rule
-from oppdsl.solver.clock import Clock
+from oppdsl.solver.clock import Clock, OutOfTimeError
 from oppdsl.solver.model import objectives
 from oppdsl.solver.model.formulation import formulate_as_stated
+from oppdsl.solver.model.model import Model
 from oppdsl.solver.search import Search, Terms
 
 _FACTS = (rules.Existing, rules.MeasuredFlow, rules.MeasuredInjection)
@@ -55,6 +57,9 @@ class _Finder:
         costly = budget and len(self.problem.network.buses) > _SMALL_GRID
         for index in sorted(self.blamed):
             rule = self.rules[index]
+            if len(self.blamed) == 1 and (hopeless := self._out_of_reach(rule)):
+                self.rules[index] = replace(rule, buses=hopeless)
+                continue
             whole = isinstance(rule, rules.Observe) and self.problem.zib_rule == ZibRule.MERGED
             if not (costly or whole or isinstance(rule, _BUDGETS)):
                 self._narrow(index)
@@ -68,6 +73,17 @@ class _Finder:
                 else:
                     self.blamed.add(index)
                     self._narrow(index)
+
+    def _out_of_reach(self, rule: Rule) -> Buses:
+        """Where an error bound clashes by itself, every bus that fails it is at fault."""
+        if not isinstance(rule, rules.Observe) or rule.within is None:
+            return frozenset()
+        from oppdsl.solver.model.families.accuracy import ErrorBounds
+
+        with suppress(OutOfTimeError):
+            model = Model(replace(self.problem, rules=tuple(self.rules.values())), self.clock)
+            return frozenset(ErrorBounds(model).out_of_reach())
+        return frozenset()
 
     def _narrow(self, index: int) -> None:
         rule = self.rules[index]

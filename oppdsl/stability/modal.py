@@ -15,7 +15,7 @@ from scipy import linalg, sparse
 from scipy.sparse.linalg import ArpackError, LinearOperator, eigs
 
 from oppdsl.base.diagnostics import error
-from oppdsl.stability.inverse import inverse_diagonal
+from oppdsl.base.inverse import inverse_diagonal
 from oppdsl.stability.power_flow import State, factorise
 from oppdsl.stability.system import Real, System
 

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from oppdsl.base.diagnostics import error, listing
+from oppdsl.grid.admittance import end_terms
 from oppdsl.grid.network import Network
 
 Complex = NDArray[np.complex128]
@@ -95,30 +96,22 @@ class System:
 
 
 def _require_electrical_data(network: Network) -> None:
-    if lacking := [branch for branch in network.branches if branch.impedance is None]:
-        ends = ("-".join(map(str, network.ids(branch[:2]))) for branch in lacking)
-        remedy = "the power flow needs them; give r and x, as in [from, to, r, x]"
-        raise error(
-            f"{network.name} has no impedances for branch {listing(ends, 5)}", remedy=remedy
-        )
+    network.require_impedances("the power flow")
     if not network.has_injections:
         remedy = "the power flow needs load and generation columns, and a slack bus"
         raise error(f"{network.name} has no loads, generators or slack bus", remedy=remedy)
 
 
 def _admittance_matrix(network: Network) -> sparse.csr_array[Any]:
-    table = np.array(network.branches, dtype=complex).reshape(-1, 9)
-    start, end = table[:, :2].real.astype(np.intp).T
-    impedance, charging, ratio, shift, start_shunt, end_shunt = table[:, 2:8].T
-    series, tap = 1 / impedance, ratio * np.exp(1j * np.radians(shift.real))
-    total = series + 0.5j * charging
+    start, end = np.array([branch[:2] for branch in network.branches], np.intp).reshape(-1, 2).T
+    terms = np.array(list(map(end_terms, network.branches)), dtype=complex).reshape(-1, 4).T
     shunts = np.conj([bus.shunt + bus.switched_shunt for bus in network.buses]) / network.base_mva
     buses = np.arange(len(network.buses))
     entries = (
-        (total / ratio**2 + start_shunt, start, start),
-        (-series / np.conj(tap), start, end),
-        (-series / tap, end, start),
-        (total + end_shunt, end, end),
+        (terms[0], start, start),
+        (terms[1], start, end),
+        (terms[2], end, start),
+        (terms[3], end, end),
         (shunts, buses, buses),
     )
     values, rows, columns = (np.concatenate(part) for part in zip(*entries, strict=True))

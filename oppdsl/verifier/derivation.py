@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from typing import NamedTuple
 
 from oppdsl.problem import Placement, Problem
-from oppdsl.verifier.relations import Relation, Relations, solve_together
+from oppdsl.verifier.relations import Relation, Relations, eliminate
 
 
 class Reason(NamedTuple):
@@ -60,6 +60,19 @@ class Derivation:
         derivation = cls(Relations(problem), watchers)
         derivation._derive(set(watchers))
         return derivation
+
+    def wiring(self) -> dict[int, list[int]]:
+        """For each PMU, the circuits that it measures."""
+        network = self.relations.network
+        return {
+            pmu: [
+                c
+                for c in network.circuits_at[pmu]
+                if pmu in self.watchers[network.branches[c].far_from(pmu)]
+            ]
+            for pmu, watchers in self.watchers.items()
+            if pmu in watchers
+        }
 
     def blind(self) -> set[int]:
         """Of the buses that this layer derived, those that stay unknown."""
@@ -150,7 +163,7 @@ class Derivation:
     def _solved_together(self, unknown: set[int]) -> Iterator[tuple[int, Reason]]:
         rows = {r: self.relations.coefficients(r, self.opened) for r in self._relations_of(unknown)}
         in_unknowns = ((r, {b: row[b] for b in row if b in unknown}) for r, row in rows.items())
-        for bus, used in solve_together(in_unknowns).items():
+        for bus, used in eliminate(in_unknowns).determined.items():
             inputs = {other for relation in used for other in rows[relation]} - unknown
             yield bus, Reason(None, tuple(sorted(used)), tuple(sorted(inputs)))
 

@@ -2,15 +2,23 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+from functools import cached_property
+from typing import TYPE_CHECKING
+
 from oppdsl.base.diagnostics import listing
 from oppdsl.problem import Placement, Problem
 from oppdsl.results.inspection import Step
 from oppdsl.verifier.derivation import Derivation
 from oppdsl.verifier.relations import Relation
 
+if TYPE_CHECKING:
+    from oppdsl.verifier.accuracy import Errors
+
 
 class Explainer:
     def __init__(self, problem: Problem, placement: Placement) -> None:
+        self.problem = problem
         self.network = problem.network
         self.derivation = Derivation.of(problem, placement)
 
@@ -23,6 +31,23 @@ class Explainer:
         return sorted(bus for bus in lost if self.derivation.reasons[bus])
 
     def step(self, bus: int) -> Step:
+        step, reason = self._derived(bus), self.derivation.reasons[bus]
+        if reason is None or not self.problem.reports_errors:
+            return step
+        error = self._errors.of(bus)
+        inputs = reason.inputs if reason.pmu in (None, bus) else [reason.pmu or 0]
+        before = max(map(self._errors.of, inputs), default=0)
+        return replace(
+            step, error=error, amplification=float(f"{error / before:.4g}") if before else None
+        )
+
+    @cached_property
+    def _errors(self) -> Errors:
+        from oppdsl.verifier.accuracy import Errors
+
+        return Errors(self.problem, self.derivation.wiring(), self.derivation.relations)
+
+    def _derived(self, bus: int) -> Step:
         reason, name = self.derivation.reasons[bus], self.network.buses[bus].id
         if reason is None:
             why = "no PMU sees it, and no equation holds its voltage"

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
+from functools import cached_property
+from typing import TYPE_CHECKING
 
 from oppdsl import problem as rules
 from oppdsl.base.diagnostics import counted, listing
@@ -12,9 +14,13 @@ from oppdsl.results.result import Failure, RuleCheck, Verdict
 from oppdsl.verifier.contingencies import blinding_failures
 from oppdsl.verifier.derivation import Derivation
 
+if TYPE_CHECKING:
+    from oppdsl.verifier.accuracy import Errors
 
-def judge(problem: Problem, placement: Placement) -> Verdict:
-    return _Judge(problem, placement).verdict()
+
+def judge(problem: Problem, placement: Placement, in_full: bool = False) -> Verdict:
+    """Only a verdict `in_full` gives the errors, which take longer than all the rest."""
+    return _Judge(problem, placement).verdict(in_full and problem.reports_errors)
 
 
 def cost_of(problem: Problem, pmus: frozenset[int]) -> float:
@@ -35,7 +41,13 @@ class _Judge:
         self.derivation = Derivation.of(problem, placement)
         self.blind = self.network.real_buses & self.derivation.blind()
 
-    def verdict(self) -> Verdict:
+    @cached_property
+    def errors(self) -> Errors:
+        from oppdsl.verifier.accuracy import Errors
+
+        return Errors(self.problem, self.derivation.wiring(), self.derivation.relations)
+
+    def verdict(self, with_errors: bool) -> Verdict:
         network, seen = self.network, self.network.real_buses - self.blind
         return Verdict(
             pmus=tuple(network.ids(self.new)),
@@ -46,6 +58,8 @@ class _Judge:
             weight=_total(self.problem.prices.weight[bus] for bus in seen),
             sori=sum(len(self.derivation.watchers[bus]) for bus in network.real_buses),
             rules=tuple(map(self._check, self.problem.rules)),
+            accuracy=self.errors.summary(seen) if with_errors else None,
+            warnings=self.errors.warnings(seen) if with_errors else (),
         )
 
     def _channels(self) -> dict[int | str, tuple[int | str, ...]] | None:
@@ -83,11 +97,18 @@ class _Judge:
     def _observation(self, rule: rules.Observe) -> RuleCheck:
         blind = self._fault(rule, rule.buses & self.blind, "not observed")
         found = blinding_failures(self.derivation, rule) if rule.losses or rule.outages else {}
+        faults, inexact = [blind.fault], list[int]()
+        if rule.within is not None:
+            inexact = self.errors.beyond(rule.buses - self.blind, rule.within)
+            faults += [self.errors.describe(inexact, rule.within)] if inexact else []
+            if rule.losses:
+                sound = rule.buses.difference(self.blind, inexact, found)
+                found |= self.errors.failures(sound, rule.within)
         failures: list[Failure] = [found[bus] for bus in sorted(found)]
-        message = "; ".join(filter(None, [blind.fault, *map(str, failures[:5])]))
+        message = "; ".join(filter(None, [*faults, *map(str, failures[:5])]))
         if len(failures) > 5:
             message += f"; and {len(failures) - 5:,} more"
-        buses = self.network.ids(rule.buses & self.blind | found.keys())
+        buses = self.network.ids((rule.buses & self.blind).union(inexact, found))
         return RuleCheck(rule.text, rule.span, message, tuple(buses), tuple(failures))
 
     def _fault(self, rule: rules.Rule, buses: Iterable[int], state: str) -> RuleCheck:

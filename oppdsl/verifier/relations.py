@@ -26,6 +26,8 @@ class Relations:
         self.together = problem.zib_rule in (ZibRule.SIMULTANEOUS, ZibRule.MERGED)
         self._own_bus_first = problem.zib_rule == ZibRule.POWER_DOMINATION
         metered = problem.buses_of(MeasuredInjection)
+        self.balanced = problem.zibs | network.stars
+        """The buses whose currents sum to exactly zero."""
         relations = [Relation("zero injection", bus) for bus in sorted(problem.zibs - metered)]
         relations += [Relation("measured injection", bus) for bus in sorted(metered)]
         relations += [Relation("star point", i) for i, bus in enumerate(network.buses) if bus.star]
@@ -34,7 +36,8 @@ class Relations:
         self._intact: dict[Relation, dict[int, int]] = {}
         self.holding: Mapping[int, list[Relation]] = defaultdict(list)
         """For each bus, the relations that its voltage appears in."""
-        for relation in dict.fromkeys(relations):
+        self.all = list(dict.fromkeys(relations))
+        for relation in self.all:
             far = self._far_ends(relation, None)
             for bus in [relation.bus, *far] if far else []:
                 self.holding[bus].append(relation)
@@ -75,8 +78,17 @@ class Relations:
         return [other for other in ends if self.joined(relation.bus, other, opened)]
 
 
-def solve_together(rows: Iterable[tuple[Relation, dict[int, int]]]) -> dict[int, set[Relation]]:
-    """Gauss-Jordan elimination: each unknown that the rows determine, and the rows it takes."""
+class Elimination(NamedTuple):
+    pivots: set[int]
+    determined: dict[int, set[Relation]]
+    """Each unknown that the rows determine, and the rows that it takes."""
+    dependent: dict[Relation, set[Relation]]
+    """Each row that follows from earlier ones, and the rows that it cancels with."""
+
+
+def eliminate(rows: Iterable[tuple[Relation, dict[int, int]]]) -> Elimination:
+    """Gauss-Jordan elimination, in exact arithmetic."""
+    dependent: dict[Relation, set[Relation]] = {}
     reduced: dict[int, dict[int, int]] = {}
     sources: dict[int, set[Relation]] = {}
     appears_in: dict[int, set[int]] = defaultdict(set)
@@ -94,6 +106,7 @@ def solve_together(rows: Iterable[tuple[Relation, dict[int, int]]]) -> dict[int,
             subtract(row, pivot)
             used |= sources[pivot]
         if not row:
+            dependent[relation] = used
             continue
         pivot = min(row, key=lambda unknown: len(appears_in[unknown]))
         scale = pow(row[pivot], -1, exact.PRIME)
@@ -105,4 +118,5 @@ def solve_together(rows: Iterable[tuple[Relation, dict[int, int]]]) -> dict[int,
             sources[other] |= used
         for unknown in row:
             appears_in[unknown].update([pivot, *changed])
-    return {pivot: sources[pivot] for pivot, row in reduced.items() if len(row) == 1}
+    determined = {pivot: sources[pivot] for pivot, row in reduced.items() if len(row) == 1}
+    return Elimination(set(reduced), determined, dependent)

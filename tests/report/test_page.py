@@ -66,7 +66,7 @@ def click_bus(page, bus):
 
 
 def search(page, text):
-    page.locator("input:visible").fill(text)
+    page.locator("input[type=search]:visible").fill(text)
     page.keyboard.press("Enter")
     return page.locator("aside:visible").inner_text()
 

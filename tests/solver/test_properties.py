@@ -13,8 +13,10 @@ from oppdsl.runner import task
 from oppdsl.solver import search
 from oppdsl.solver.exact import reductions
 from oppdsl.solver.model import sites
-from oppdsl.solver.model.families import observability
+from oppdsl.solver.model.families import accuracy, observability
 from oppdsl.solver.model.model import Model
+from oppdsl.solver.observability import weak_spots
+from oppdsl.verifier import estimator
 from tests import oracle
 
 MORE = settings(max_examples=max(400, settings().max_examples))
@@ -50,6 +52,22 @@ def test_any_mix_of_rules_and_objectives_equals_brute_force(case):
     agrees_with_brute_force(case)
 
 
+@given(oracle.studies(bounded=True))
+def test_error_bounds_with_any_other_rules_equal_brute_force(case):
+    agrees_with_brute_force(case)
+
+
+@given(oracle.studies(bounded=True))
+def test_error_bounds_equal_brute_force_by_the_means_of_large_grids_too(case):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(weak_spots, "_REGION", 2)
+        patch.setattr(weak_spots, "_FEW", 0)
+        patch.setattr(accuracy, "_APART", 0)
+        patch.setattr(estimator, "_DENSE_UP_TO", 0)
+        patch.setattr(sites, "MOST_WIRINGS", 2)
+        agrees_with_brute_force(case)
+
+
 @MORE
 @given(oracle.studies())
 def test_the_paths_that_only_large_grids_take_equal_brute_force_too(case):
@@ -69,8 +87,14 @@ def test_the_verifier_judges_any_placement_as_brute_force_does(case, data):
     verdict = oppdsl.verify(load(case), list(channels), channels=channels)
     assert verdict.valid == oracle.is_valid(case, wiring)
     assert case.positions(verdict.unobserved) == set(case.buses) - oracle.observed(case, wiring)
+    for bus, error in verdict.accuracy.errors.items() if verdict.accuracy else ():
+        assert error == pytest.approx(oracle.errors(case, wiring)[case.ids.index(bus)], rel=1e-5)
     for failure in (failure for check in verdict.rules for failure in check.failures):
         left = {pmu: wires for pmu, wires in wiring.items() if case.ids[pmu] not in failure.pmus}
+        if failure.error:
+            after = oracle.errors(case, left)[case.ids.index(failure.bus)]
+            assert failure.error == pytest.approx(after, rel=1e-4)
+            continue
         ends = case.positions(failure.branch)
         opened = [i for i, branch in enumerate(case.branches) if set(branch) == ends] or [None]
         assert any(
@@ -149,7 +173,9 @@ def ignore_blind_sets(patch):
 
 def ignore_blind_sets_unverified(patch):
     ignore_blind_sets(patch)
-    patch.setattr(task, "_verified", lambda problem, placement, _: task.judge(problem, placement))
+    patch.setattr(
+        task, "_verified", lambda problem, placement, *_, **__: task.judge(problem, placement)
+    )
 
 
 def ignore_outages(patch):

@@ -97,7 +97,7 @@ class Diagram {
     this.view = { x, y, zoom };
     const [width, height] = [this.whole.width / zoom, this.whole.height / zoom];
     this.svg.setAttribute("viewBox", `${x - width / 2} ${y - height / 2} ${width} ${height}`);
-    for (const [part, thickness] of [[".marks", 1], [".plain", 1.2], [".measured", 2.6]]) {
+    for (const [part, thickness] of [[".marks", 1], [".shades", 1], [".plain", 1.2], [".measured", 2.6]]) {
       this.svg.querySelector(part).setAttribute("stroke-width", thickness * this.markSize);
     }
     const overlay = this.svg.querySelector(".overlay");
@@ -162,7 +162,8 @@ class Diagram {
     const { data, panel } = this;
     panel.replaceChildren();
     add(panel, "h4", `Bus ${data.ids[bus]}`);
-    const facts = [data.names[bus], data.kv[bus] && `${Number(data.kv[bus].toFixed(2))} kV`];
+    const facts = [data.names[bus], data.kv[bus] && `${Number(data.kv[bus].toFixed(2))} kV`,
+      data.errors[bus] && `error ${data.errors[bus]}`];
     add(panel, "p", facts.filter(Boolean).join(" · "), { class: "hint" });
     const steps = data.steps.length ? derivation(data, bus) : [];
     add(panel, "h5", steps.length ? "How it is observed" : "This scenario has no placement.");

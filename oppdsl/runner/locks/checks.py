@@ -69,6 +69,7 @@ def _faults(problem: Problem, verdict: Verdict, entry: Locked) -> list[str]:
     if lost[_MOST_NAMED:]:
         faults.append(f"nor are buses {listing(lost[_MOST_NAMED:], 200)}")
     for rule, check in zip(problem.rules, verdict.rules, strict=True):
-        if check.failures or not (check.holds or isinstance(rule, Observe)):
+        just_blind = isinstance(rule, Observe) and blind.issuperset(check.buses)
+        if not (check.holds or just_blind):
             faults.append(f"'{check.rule}' no longer holds: {check.fault}")
     return faults

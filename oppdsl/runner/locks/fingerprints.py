@@ -10,6 +10,9 @@ from oppdsl.base.ids import id_order
 from oppdsl.grid.network import Network
 from oppdsl.problem import MeasuredFlow, Problem, Rule
 
+# Whatever is not listed here joins a digest only where it is used, so that old locks keep theirs.
+_RULE_FIELDS = ("losses", "outages", "except_islanded", "count", "exactly", "amount")
+
 
 def study_fingerprint(problem: Problem) -> str:
     """Of the resolved rules, in any order, with the sets, prices and objective."""
@@ -20,18 +23,25 @@ def study_fingerprint(problem: Problem) -> str:
             return sorted(
                 (json.dumps([network.buses[b].id for b in e]) for e in rule.branches), key=str
             )
-        numbers = [getattr(rule, field.name) for field in fields(rule)[len(fields(Rule)) :]]
+        numbers: list[object] = []
+        for field in fields(rule)[len(fields(Rule)) :]:
+            if field.name in _RULE_FIELDS:
+                numbers.append(getattr(rule, field.name))
+            elif getattr(rule, field.name) != field.default:
+                numbers.append([field.name, getattr(rule, field.name)])
         everywhere = rule.buses == network.real_buses
         return [type(rule).__name__, "all" if everywhere else network.ids(rule.buses), *numbers]
 
     order = sorted(network.real_buses, key=lambda bus: id_order(network.buses[bus].id))
     openings = [prices.substation.get(network.substations[bus], 0.0) for bus in order]
+    noise = problem.noise.voltage, problem.noise.current
     return _digest(
         sorted({json.dumps(meaning(rule)) for rule in problem.rules}),
         [problem.zib_rule, network.ids(problem.zibs), network.ids(problem.critical)],
         [problem.goal, problem.redundancy, problem.stages],
         *(_squeezed([amounts[bus] for bus in order]) for amounts in (prices.pmu, prices.weight)),
         _squeezed(openings),
+        *(_squeezed(list(map(level, order))) for level in noise if problem.error_bounds),
     )
 
 

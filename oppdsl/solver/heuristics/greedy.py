@@ -91,7 +91,9 @@ def _cover(
         site, *far = variables[column].key
         view = sites.sees.get(column, (site, *far))
         cost = incumbent.costs.get(sites.standing[site][0], 0)
-        return (len(unknown.intersection(view)) + 0.1) / max(cost, 0.5), len(view)
+        return (len(unknown.intersection(view)) + incumbent.model.merit(column) + 0.1) / max(
+            cost, 0.5
+        ), len(view)
 
     for row in rows:
         for _ in range(-row.slack(chosen)):

@@ -20,11 +20,19 @@ def formulate(problem: Problem, clock: Clock) -> Model:
     add_required_sites(model)
     add_observed_buses(model)
     add_observability(model)
+    add_error_bounds(model)
     add_coverage(model)
     add_costs(model)
     add_budgets(model)
     add_merged_matrix(model)
     return model
+
+
+def add_error_bounds(model: Model) -> None:
+    if model.problem.error_bounds:  # SciPy is slow to import
+        from oppdsl.solver.model.families.accuracy import ErrorBounds
+
+        model.separators.append(ErrorBounds(model))
 
 
 def formulate_as_stated(problem: Problem, clock: Clock) -> Model:

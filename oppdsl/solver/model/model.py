@@ -33,6 +33,10 @@ class Separator:
     def explain_blindness(self, unknown: set[int]) -> None:
         """Add a row for some buses that a local move was found to leave unknown."""
 
+    def merit(self, column: int) -> float:
+        """How much a column would do to mend what was last separated, beyond what it sees."""
+        return 0.0
+
     def corrected(self, solution: Solution) -> Solution:
         """The solution with this separator's own columns at their true values."""
         return solution
@@ -89,6 +93,9 @@ class Model:
     def explain_blindness(self, unknown: set[int]) -> None:
         for separator in self.separators:
             separator.explain_blindness(unknown)
+
+    def merit(self, column: int) -> float:
+        return sum(separator.merit(column) for separator in self.separators)
 
     def corrected(self, solution: Solution) -> Solution:
         for separator in self.separators:

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Set
+from collections.abc import Iterable, Iterator, Set
 from itertools import combinations
 
 from oppdsl import problem as rules
+from oppdsl.grid.network import corridor
 from oppdsl.problem import Placement, Problem
 from oppdsl.solver.model.program import Family, Program, Solution, at_least, at_most, implies
 from oppdsl.solver.model.shortcuts import LISTED_IN_FULL
@@ -37,6 +38,7 @@ class Sites:
         """Where a new PMU may go."""
         self.existing = problem.existing
         self.program = program
+        self.network = problem.network
         self.neighbours = problem.network.neighbours
         self.limit = problem.channel_limit
         self.standing: Standing = {}
@@ -134,6 +136,16 @@ class Sites:
                 channels = self.channels.get(bus, {})
                 return *self.sees[column], *(far for far in channels if channels[far] in solution)
         return ()
+
+    def signals(self, bus: int) -> Iterator[tuple[int, bool, list[int]]]:
+        """Each column at a site, with whether it measures the voltage, and which circuits."""
+        for column in self.standing.get(bus, ()):
+            yield column, True, self._circuits(bus, self.sees[column][1:])
+        for far, column in self.channels.get(bus, {}).items():
+            yield column, False, self._circuits(bus, [far])
+
+    def _circuits(self, bus: int, far_ends: Iterable[int]) -> list[int]:
+        return [each for far in far_ends for each in self.network.circuits[corridor(bus, far)]]
 
     def wired_to(self, bus: int, wanted: Iterable[int]) -> list[int]:
         """The columns of a PMU at a bus that measures as many as it can of some neighbours."""

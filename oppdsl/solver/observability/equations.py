@@ -23,8 +23,7 @@ class Equations:
         self.network = network = problem.network
         self.simultaneous = problem.zib_rule in (ZibRule.SIMULTANEOUS, ZibRule.MERGED)
         metered = problem.buses_of(MeasuredInjection)
-        stars = frozenset(range(len(network.buses))) - network.real_buses
-        nodes = sorted(problem.zibs | metered | stars)
+        nodes = sorted(problem.zibs | metered | network.stars)
         flows = sorted({ends for rule in problem.each(MeasuredFlow) for ends in rule.branches})
         self._sums = [(bus, network.neighbours[bus], True) for bus in nodes]
         self._sums += [(bus, (far,), False) for bus, far in flows]
@@ -40,6 +39,32 @@ class Equations:
         for equation, (bus, _, _) in enumerate(self._sums):
             self._located.setdefault(bus, []).append(equation)
             self._write(equation, None)
+
+    def meaning(self, equation: int) -> tuple[int, int | None]:
+        """The bus where an equation sums currents, and the neighbour if it is a flow to one."""
+        bus, far_ends, whole = self._sums[equation]
+        return bus, None if whole else far_ends[0]
+
+    def independent(self, equations: Iterable[int]) -> list[int]:
+        """As many of some equations as are linearly independent; under `simultaneous` only."""
+        return sorted(
+            each for each, _, _ in _triangular({e: dict(self._rows[e]) for e in equations})
+        )
+
+    def idle_part(self, unknown: set[int]) -> tuple[set[int], set[int]]:
+        """The equations that say nothing of known buses, and the unknowns that can go with them.
+
+        Where a block has more equations than it needs, they stay, and so do as many of its
+        unknowns as they can determine.
+        """
+        equations, buses = set[int](), set(unknown)
+        for block in self._blocks(unknown, unknown):
+            pivots = _triangular(self._in_unknowns(block, unknown))
+            if len(pivots) == len(block):
+                equations.update(block)
+            else:
+                buses.difference_update(pivot for _, pivot, _ in pivots)
+        return equations, buses
 
     def across(self, branch: int) -> list[int]:
         """The equations that hold the current of a branch."""
@@ -119,14 +144,16 @@ class Equations:
         """The unknowns that are zero in a random null vector, and so in all of them."""
         if len(block) < 2:
             return ()
-        rows = {e: {b: v for b, v in self._rows[e].items() if b in unknown} for e in block}
         vector: dict[int, int] = {}
-        for pivot, row in reversed(_triangular(rows)):
+        for _, pivot, row in reversed(_triangular(self._in_unknowns(block, unknown))):
             for bus in row.keys() - vector.keys() - {pivot}:
                 vector[bus] = self._random.randrange(1, PRIME)
             rest = sum(value * vector[bus] for bus, value in row.items() if bus != pivot)
             vector[pivot] = -rest * pow(row[pivot], -1, PRIME) % PRIME
         return tuple(bus for bus, value in vector.items() if not value)
+
+    def _in_unknowns(self, block: list[int], unknown: set[int]) -> dict[int, dict[int, int]]:
+        return {e: {b: v for b, v in self._rows[e].items() if b in unknown} for e in block}
 
     def _write(self, equation: int, opened: int | None) -> None:
         bus, far_ends, whole = self._sums[equation]
@@ -147,8 +174,8 @@ class Equations:
         self.groups[equation] = group
 
 
-def _triangular(rows: dict[int, dict[int, int]]) -> list[tuple[int, dict[int, int]]]:
-    """Eliminate, rarest unknown first: each pivot with its row, which no later row holds."""
+def _triangular(rows: dict[int, dict[int, int]]) -> list[tuple[int, int, dict[int, int]]]:
+    """Eliminate, rarest unknown first: (equation, pivot, row), where no later row holds it."""
     users: dict[int, set[int]] = {}
     for equation, row in rows.items():
         for bus in row:
@@ -161,7 +188,7 @@ def _triangular(rows: dict[int, dict[int, int]]) -> list[tuple[int, dict[int, in
             continue
         chosen = min(users[pivot], key=lambda equation: len(rows[equation]))
         row = rows[chosen]
-        pivots.append((pivot, row))
+        pivots.append((chosen, pivot, row))
         others = users[pivot] - {chosen}
         inverse = pow(row[pivot], -1, PRIME) if others else 0
         for equation in others:

@@ -15,8 +15,7 @@ def add_merged_matrix(model: Model) -> None:
     problem, network = model.problem, model.network
     if problem.zib_rule != ZibRule.MERGED or not problem.each(Observe):
         return
-    stars = frozenset(range(len(network.buses))) - network.real_buses
-    for weights, bound in merged_rows(network.neighbours, problem.zibs | stars):
+    for weights, bound in merged_rows(network.neighbours, problem.zibs | network.stars):
         terms = {c: weight for bus, weight in weights.items() for c in model.sites.pmus_at([bus])}
         model.program.add(MERGED, at_least(terms, bound))
 

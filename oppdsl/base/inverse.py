@@ -5,13 +5,15 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse.linalg import SuperLU
 
-from oppdsl.stability.system import Indices, Real
+Indices = NDArray[np.intp]
+Values = NDArray[Any]
 
 
-def inverse_diagonal(factors: SuperLU[Any]) -> Real:
+def inverse_diagonal(factors: SuperLU[Any]) -> Values:
     """Takahashi's recurrence, from the root of the elimination tree down.
 
     With A = L·D·U and Z = A⁻¹, and S the later rows and columns that pivot j touches:
@@ -32,12 +34,12 @@ def inverse_diagonal(factors: SuperLU[Any]) -> Real:
     asked = sparse.csr_array((np.ones(size), (owners, others)), shape=(size, size))
     fronts, children = _fronts(sparse.csr_array(abs(lower) + abs(upper) + asked))
 
-    diagonal = np.empty(size)
+    diagonal = np.empty(size, pivots.dtype)
     stack = [(root, np.zeros((0, 0))) for root in range(size) if len(fronts[root]) == 1]
     while stack:
         pivot, known = stack.pop()
         front = fronts[pivot]
-        block = np.empty((len(front), len(front)))
+        block = np.empty((len(front), len(front)), pivots.dtype)
         across = _dense_row(upper, pivot, front)
         block[1:, 1:] = known
         block[1:, 0] = -known @ _dense_row(lower, pivot, front)
@@ -63,8 +65,8 @@ def _fronts(pattern: sparse.csr_array[Any]) -> tuple[list[Indices], list[list[in
     return fronts, children
 
 
-def _dense_row(matrix: sparse.csr_array[Any], row: int, front: Indices) -> Real:
+def _dense_row(matrix: sparse.csr_array[Any], row: int, front: Indices) -> Values:
     stored = slice(matrix.indptr[row], matrix.indptr[row + 1])
-    values = np.zeros(len(front))
+    values = np.zeros(len(front), matrix.dtype)
     values[np.searchsorted(front, matrix.indices[stored])] = matrix.data[stored]
     return values[1:]
