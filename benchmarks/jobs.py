@@ -72,10 +72,11 @@ def stages(case: str) -> Figures:
 def modes(case: str, dense: bool) -> Figures:
     """The power flow and ten modes. The dense way forms J_R and calls LAPACK."""
     import numpy as np
+    from scipy.sparse.linalg import splu
 
     from oppdsl.stability.continuation import operating_point
     from oppdsl.stability.modal import ReducedJacobian
-    from oppdsl.stability.power_flow import factorise
+    from oppdsl.stability.power_flow import Equations
     from oppdsl.stability.system import System
 
     network = open_network(f"matpower:{case}")
@@ -83,8 +84,10 @@ def modes(case: str, dense: bool) -> Figures:
     system = System(network)
     state = operating_point(system, 0, q_limits=False)
     if dense:
-        full, n = system.jacobian(state.voltage, 0, state.pq(system)), len(system.angles)
-        through_angles = full[n:, :n] @ factorise(full[:n, :n]).solve(full[:n, n:].toarray())
+        angles, pq = system.pattern.angle[~system.slack], system.pattern.magnitude[state.pq(system)]
+        order, n = [*angles, *pq], len(angles)
+        full = Equations(system, state.limited).jacobian(state)[order][:, order].tocsc()
+        through_angles = full[n:, :n] @ splu(full[:n, :n]).solve(full[:n, n:].toarray())
         smallest = np.abs(np.linalg.eig(full[n:, n:].toarray() - through_angles)[0]).min()
     else:
         smallest = abs(ReducedJacobian(system, state, scaled=True).modes(10)[0].eigenvalue)

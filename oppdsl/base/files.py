@@ -79,6 +79,12 @@ def zip_members(data: bytes, file: str) -> list[str]:
     return [member.filename for member in members]
 
 
+def refuse_entities(data: bytes, file: str) -> None:
+    """XML without these can neither expand itself nor name other files."""
+    if re.search(rb"<\0?!\0?[DE]\0?[ON]\0?[CT]\0?[TI]", data):
+        raise error("the XML declares a DOCTYPE or an entity", Span(file), "remove it")
+
+
 def write_text(path: Path, text: str) -> None:
     """Write whole or not at all: an interruption leaves the old file as it was."""
     target = Path(os.path.realpath(path))

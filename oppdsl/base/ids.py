@@ -25,3 +25,8 @@ def tidy(text: str) -> str:
 def id_order(bus: BusId) -> tuple[bool, BusId]:
     """The sort key that puts numbers first, in order, and then names."""
     return isinstance(bus, str), bus
+
+
+def folded(name: BusId) -> str:
+    """What is left of a name without its letter case and spacing."""
+    return " ".join(tidy(str(name)).casefold().split())

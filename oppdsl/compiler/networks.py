@@ -10,12 +10,15 @@ from oppdsl.base.diagnostics import InputError, Span, located
 from oppdsl.compiler.operating_points import OperatingPoints
 from oppdsl.grid import edits, sources
 from oppdsl.grid.network import Network
-from oppdsl.grid.readers.tables import grid as tables
+from oppdsl.grid.readers.tables import layouts
+from oppdsl.grid.readers.tables.collection import Collection, Role, unused_siblings
+from oppdsl.grid.readers.tables.grid import read_tables
 from oppdsl.grid.readers.tables.sheets import Record, Sheet
 from oppdsl.language.fields import FileName, Row
 from oppdsl.language.schema import Modal, NetworkSource
 
 T = TypeVar("T")
+Part = FileName | tuple[Row, ...] | None
 
 
 class Networks:
@@ -23,7 +26,8 @@ class Networks:
         self._cache: dict[Hashable, object] = {}
 
     def get(self, source: NetworkSource, live: object = None) -> Network:
-        parts = (source.file, source.boundary, source.buses, source.branches)
+        parts: tuple[Part, ...] = (source.file, source.boundary, source.buses, source.branches)
+        parts += (source.transformers, source.generators, source.loads)
         key = (id(live), source.format, *map(_identity, parts))
         grid = self._once(key, lambda: _read(source, live))
         changes = (key, _identity(source.attributes), source.open, source.add)
@@ -46,7 +50,7 @@ class Networks:
         return known  # type: ignore[return-value]
 
 
-def _identity(part: FileName | tuple[Row, ...] | None) -> Hashable:
+def _identity(part: Part) -> Hashable:
     if not isinstance(part, FileName):
         return part
     return part.name if sources.is_case_name(part.name) else os.path.abspath(part.path)
@@ -59,26 +63,54 @@ def _read(source: NetworkSource, live: object) -> Network:
         boundary = source.boundary.path if source.boundary else None
         with located(source.file.span):
             return sources.open_network(source.file.name, source.file.path, source.format, boundary)
-    assert source.branches is not None
-    buses = None if source.buses is None else _sheet(source.buses, tables.BUSES)
     name = source.branches.path.name if isinstance(source.branches, FileName) else "the inline grid"
-    return tables.read_tables(name, buses, _sheet(source.branches, tables.BRANCHES))
+    return read_tables(name, _tables(source))
+
+
+def _tables(source: NetworkSource) -> Collection:
+    tables = Collection()
+    parts: dict[Role, Part] = {
+        Role.BUSES: source.buses,
+        Role.BRANCHES: source.branches,
+        Role.TRANSFORMERS: source.transformers,
+        Role.GENERATORS: source.generators,
+        Role.LOADS: source.loads,
+    }
+    files = [part.path for part in parts.values() if isinstance(part, FileName)]
+    for role, part in parts.items():
+        if isinstance(part, FileName):
+            # A workbook that holds the buses and the branches is read whole, and once.
+            whole = source.buses == source.branches == part
+            with located(part.span):
+                if not whole or role == Role.BUSES:
+                    tables.add_file(part.path, None if whole else role)
+                if whole and not tables.has_branches:
+                    raise layouts.no_header(str(part.path), layouts.BRANCHES)
+        elif part is not None:
+            tables.add(
+                role, _sheet(part, layouts.BUSES if role == Role.BUSES else layouts.BRANCHES)
+            )
+    for path in unused_siblings(files, tables.tables):
+        tables.warnings.append(
+            (f"{path.name} lies beside the tables, but is not read", Span(str(path)))
+        )
+    return tables
 
 
 def _changed(network: Network, source: NetworkSource) -> Network:
     if source.attributes:
-        network = edits.with_attributes(network, _sheet(source.attributes, tables.BUSES))
+        network = edits.with_attributes(network, _sheet(source.attributes, layouts.BUSES))
     if source.open:
-        network = edits.with_opened(network, _sheet(source.open, tables.BRANCHES))
+        network = edits.with_opened(network, _sheet(source.open, layouts.BRANCHES))
     if source.add:
-        network = edits.with_added(network, _sheet(source.add, tables.BRANCHES))
+        network = edits.with_added(network, _sheet(source.add, layouts.BRANCHES))
     return network
 
 
-def _sheet(table: FileName | tuple[Row, ...], layout: tables.Layout) -> Sheet:
+def _sheet(table: FileName | tuple[Row, ...], layout: layouts.Layout) -> Sheet:
     if isinstance(table, FileName):
         with located(table.span):
-            return tables.open_sheet(table.path, layout)
+            return layouts.open_sheet(table.path, layout)
     records = [Record(row.span, {layout.column(k): v for k, v in row.cells}) for row in table]
     columns = tuple(dict.fromkeys(column for record in records for column in record.cells))
     return Sheet(records[0].span if records else Span("the inline grid"), columns, records)

@@ -32,7 +32,9 @@ class OperatingPoints:
 
     def attribute(self, name: str) -> list[float]:
         if name not in self._attributes:
-            self._attributes[name] = getattr(self.analysis, name)().tolist()
+            self._attributes[name] = getattr(self.analysis, name)()[
+                : len(self.network.buses)
+            ].tolist()
         return self._attributes[name]
 
     def warnings(self) -> list[Diagnostic]:

@@ -6,13 +6,14 @@ from dataclasses import dataclass, replace
 from itertools import accumulate
 
 from oppdsl import problem as resolved
-from oppdsl.base.diagnostics import Diagnostic, Mistakes, error, listing, located
+from oppdsl.base.diagnostics import Diagnostic, Mistakes, Span, error, listing, located
 from oppdsl.base.vocabulary import Goal, ZibRule
 from oppdsl.compiler.attributes import Attributes
 from oppdsl.compiler.networks import Networks
 from oppdsl.compiler.operating_points import OperatingPoints
 from oppdsl.compiler.prices import compile_noise, compile_prices
 from oppdsl.compiler.selectors import Selectors, check_set_names
+from oppdsl.grid.network import Network
 from oppdsl.language import syntax
 from oppdsl.language.schema import Study, origin
 from oppdsl.problem import Buses, Prices, Problem
@@ -43,7 +44,7 @@ def compile_scenario(study: Study, networks: Networks) -> Compiled:
     with located(origin(study).span("network")):
         network = networks.get(study.network, origin(study).live_network)
     mistakes = Mistakes()
-    warnings = list(origin(study).warnings)
+    warnings = [*origin(study).warnings, *network.warnings]
     points = networks.operating_points(network, study.modal)
     selectors = Selectors(Attributes(network, points), warnings)
     _define_sets(study, selectors, mistakes)
@@ -56,6 +57,7 @@ def compile_scenario(study: Study, networks: Networks) -> Compiled:
         text, total = f"stages {list(study.stages)}", sum(map(int, study.stages))
         span = origin(study).span("stages")
         rules.append(resolved.LimitPmus(text, span, network.real_buses, total))
+    rules += _without_dummy_sites(network, rules, origin(study).span("network"))
     zib_rule = study.zero_injection.rule if study.zero_injection else ZibRule.NONE
     zibs = selectors.sets.get("zib", frozenset())
     problem = Problem(
@@ -127,6 +129,18 @@ def _resolve(rule: syntax.Rule, selectors: Selectors) -> resolved.Rule:
             return resolved.MeasuredFlow(*place, frozenset(), tuple(ends))
         case _:
             return _ON_BUSES[type(rule)](*place, selectors.select(rule.buses))
+
+
+def _without_dummy_sites(
+    network: Network, rules: list[resolved.Rule], span: Span
+) -> list[resolved.Rule]:
+    """A study that puts a PMU on such a bus knows better than the file."""
+    placed = (
+        rule.buses for rule in rules if isinstance(rule, resolved.Install | resolved.Existing)
+    )
+    dummies = frozenset(n for n, bus in enumerate(network.buses) if bus.dummy).difference(*placed)
+    text = "no pmu inside a multi-section line"
+    return [resolved.Forbid(text, span, dummies)] if dummies else []
 
 
 def _observe(rule: syntax.Observe, selectors: Selectors) -> resolved.Observe:

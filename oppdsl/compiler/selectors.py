@@ -114,8 +114,12 @@ class Selectors:
         if name in self.sets:
             return self.sets[name]
         if name in ("auto", "generators", "loads", "slack") and not network.has_injections:
-            message = f"'{name}' needs loads and generators, and {network.name} is topology alone"
-            raise error(message, selector.span, "list the buses, or give load and generation data")
+            message = f"'{name}' needs both loads and generators, and the grid's data lack one"
+            raise error(
+                message,
+                selector.span,
+                "list the buses, or give the bus table columns named load and generation",
+            )
         match name:
             case "all":
                 return network.real_buses

@@ -5,7 +5,8 @@ from __future__ import annotations
 import cmath
 import math
 
-from oppdsl.grid.network import Branch, Network, corridor
+from oppdsl.grid.elements import Branch
+from oppdsl.grid.network import Network, corridor
 
 Form = dict[int, complex]
 """A coefficient for each of a few buses."""

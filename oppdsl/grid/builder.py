@@ -8,17 +8,25 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from oppdsl.base.diagnostics import InputError, Span, counted, error, listing
+from oppdsl.base.diagnostics import InputError, Span, counted, error
 from oppdsl.base.ids import BusId
-from oppdsl.grid.network import Branch, Bus, Generator, Network, group_leaders
+from oppdsl.grid.admittance import end_terms
+from oppdsl.grid.elements import Branch, Bus, Generator, Regulator
+from oppdsl.grid.network import Network, group_leaders
+from oppdsl.grid.remarks import Remarks, Weight
 
 _SUMMED = ("load", "current_load", "admittance_load", "shunt", "switched_shunt", "device_power")
-_EITHER = ("slack", "has_load", "has_device")
+_EITHER = ("slack", "has_load", "has_device", "uncertain", "idle", "converter")
+DC_TERMINAL = "DC terminal"
 _PER_UNIT_RANGE = 1e-30, 1e30
 
 
 class NetworkBuilder:
-    """A reader sets `line` as it goes, and adds buses before whatever stands on them."""
+    """A reader sets `line` as it goes, and adds buses before whatever stands on them.
+
+    Each record of a file must end in one of four ways: added, left out as out of service, noted as
+    harmless, or passed to `doubt`, `warn` or `error`. A bus in doubt is never a ZIB.
+    """
 
     def __init__(self, file: str, format: str, base_mva: float = 100.0) -> None:
         self.file = file
@@ -34,15 +42,37 @@ class NetworkBuilder:
         self._generators: list[Generator] = []
         self._ties: list[tuple[int, int]] = []
         self._left_out: Counter[str] = Counter()
-        self._notes: dict[str, list[BusId]] = {}
+        self._idle_generators: list[Generator] = []
+        self._regulators: list[Regulator] = []
+        self._series_devices: list[Branch] = []
+        self._remarks = Remarks()
+        self._doubts: list[tuple[int, str, Span]] = []
+
+    @property
+    def span(self) -> Span:
+        return Span(self.file, self.line)
 
     def error(self, message: str, remedy: str) -> InputError:
         prefix = f"{self.element}: " if self.element else ""
-        return error(prefix + message, Span(self.file, self.line), remedy)
+        return error(prefix + message, self.span, remedy)
 
     def note(self, text: str, *items: BusId) -> None:
-        """Record something ignored or assumed, and the elements that it applies to."""
-        self._notes.setdefault(text, []).extend(items)
+        """Record something harmless that was ignored or assumed, and what it applies to."""
+        self._remarks.add(Weight.HARMLESS, text, items, self.span)
+
+    def approximate(self, text: str, *items: BusId) -> None:
+        """Record something that could change the power flow, but not what a PMU observes."""
+        self._remarks.add(Weight.POWER_FLOW, text, items, self.span)
+
+    def warn(self, text: str, *items: BusId, remedy: str = "") -> None:
+        """Record something that could change the placement."""
+        self._remarks.add(Weight.ANSWER, text, items, self.span, remedy)
+
+    def doubt(self, bus: BusId, what: str) -> None:
+        """Something at a bus is not understood. That is a warning if it costs the bus its ZIB."""
+        if (position := self._position(bus, "element")) is not None:
+            self._buses[position]["uncertain"] = True
+            self._doubts.append((position, what, self.span))
 
     def set_base(self, base_mva: float) -> None:
         if not _PER_UNIT_RANGE[0] < base_mva < _PER_UNIT_RANGE[1]:
@@ -109,21 +139,50 @@ class NetworkBuilder:
     ) -> None:
         """Add an unknown injection: it feeds in `power`, and draws `drawn` as an admittance."""
         amounts = {"device_power": power, "switched_shunt": drawn}
+        if kind == DC_TERMINAL:
+            self.update(bus, converter=True)
         if data := self._attach(kind, bus, in_service, amounts):
             data["has_device"] = True
             self.note(f"{kind}: an unknown injection, so no ZIB, at bus", bus)
 
-    def generator(self, bus: BusId, in_service: bool = True, **data: Any) -> None:
+    def generator(
+        self,
+        bus: BusId,
+        in_service: bool = True,
+        remote: tuple[BusId, float] | None = None,
+        **data: Any,
+    ) -> None:
         """Add a generator; `data` are fields of `Generator`."""
         position = self._position(bus, "generator")
         if position is None or not in_service:
             self._left_out["generator"] += 1
+            if position is not None:
+                self.update(bus, idle=True)
+                self._idle_generators.append(Generator(position, **data))
             return
-        generator = Generator(position, **data)
-        self._require_finite(
-            f"the generator at bus {bus}", generator.power, generator.setpoint or 0
-        )
-        self._generators.append(generator)
+        self._generators.append(self._control(bus, position, remote, data))
+
+    def regulator(
+        self,
+        bus: BusId,
+        behind: complex = 0,
+        remote: tuple[BusId, float] | None = None,
+        **data: Any,
+    ) -> None:
+        """Let a device that was already added hold a voltage; `data` are fields of `Generator`."""
+        if (position := self._position(bus, "device")) is not None:
+            self._regulators.append(Regulator(self._control(bus, position, remote, data), behind))
+
+    def series_device(
+        self, kind: str, start: BusId, end: BusId, in_service: bool, impedance: complex
+    ) -> None:
+        """Add a controlled impedance: an unknown injection at each end, and no connection."""
+        for bus in (start, end):
+            self.device(kind, bus, in_service=in_service)
+        one, other = self._position(start, kind), self._position(end, kind)
+        self._require_finite(f"the {kind} at bus {start}", impedance)
+        if in_service and one is not None and other is not None:
+            self._series_devices.append(Branch(one, other, impedance or 1e-6j))
 
     def branch(self, start: BusId, end: BusId, in_service: bool = True, **data: Any) -> None:
         """Add a line or a transformer; `data` are fields of `Branch`."""
@@ -132,9 +191,12 @@ class NetworkBuilder:
             self._left_out["branch"] += 1
             return
         if one == other:
-            raise self.error(f"a branch joins bus {start!r} to itself", "correct one of its ends")
+            remedy = "if that is a slip, correct one of its ends"
+            self.warn(
+                "a branch joins a bus to itself, and so connects nothing: bus", start, remedy=remedy
+            )
         branch = Branch(one, other, **data)
-        self._require_finite(f"branch {start}-{end}", branch.impedance or 0, *branch[3:])
+        self._require_finite(f"branch {start}-{end}", branch.impedance or 0, *branch[3:8])
         if not _PER_UNIT_RANGE[0] < branch.ratio < _PER_UNIT_RANGE[1]:
             message = f"branch {start}-{end} has the tap ratio {branch.ratio:g}"
             raise self.error(message, "give a positive ratio")
@@ -164,42 +226,101 @@ class NetworkBuilder:
     def build(self, name: str) -> Network:
         if not self._buses:
             raise error("the grid has no bus in service", Span(self.file), "check the bus data")
+        self.line = 0
         self._find_ties()
         buses, place, aliases = self._fuse_tied_buses()
-        branches = []
-        for branch in self._branches:
-            start, end = place[branch.start], place[branch.end]
-            if start != end:
-                unmoved = (start, end) == branch[:2]
-                branches.append(branch if unmoved else branch._replace(start=start, end=end))
-            else:
-                admittance = 1j * branch.charging + branch.start_shunt + branch.end_shunt
-                drawn = admittance.conjugate() * self.base_mva
-                buses[start]["shunt"] = buses[start].get("shunt", 0) + drawn
+        branches = self._branches_between(buses, place)
         connected = {end for branch in branches for end in branch[:2]}
         if alone := [data["id"] for index, data in enumerate(buses) if index not in connected]:
-            self.note("no branch in service reaches bus", *alone)
+            text, remedy = "no branch in service reaches bus", "check that no branch is missing"
+            if self.format in ("table", "graphml") or not branches:
+                self.warn(text, *alone, remedy=remedy)
+            self.note(text, *alone)
         dead = [bus for bus, position in self._positions.items() if position is None]
         if dead:
             self.note("isolated or out of service, so left out: bus", *dead)
         if self._left_out:
             counts = (counted(number, kind) for kind, number in sorted(self._left_out.items()))
             self.note(f"open or out of service, so left out: {', '.join(counts)}")
+
+        def moved(unit: Generator) -> Generator:
+            remote = unit.remote and (place[unit.remote[0]], unit.remote[1])
+            return unit._replace(bus=place[unit.bus], remote=remote)
+
+        generators = tuple(map(moved, self._generators))
+        self._weigh_doubts(buses, place, {generator.bus for generator in generators})
         return Network(
             name=name,
             format=self.format,
             base_mva=self.base_mva,
             buses=tuple(Bus(**data) for data in buses),
             branches=tuple(branches),
-            generators=tuple(each._replace(bus=place[each.bus]) for each in self._generators),
+            generators=generators,
             has_injections=self.has_injections,
             aliases=aliases,
             out_of_service=frozenset(dead),
-            notes=tuple(
-                f"{text} {listing(dict.fromkeys(items), 12)}".strip()
-                for text, items in self._notes.items()
+            notes=self._remarks.texts(),
+            warnings=self._remarks.warnings(),
+            approximations=self._remarks.texts(Weight.POWER_FLOW),
+            idle_generators=tuple(map(moved, self._idle_generators)),
+            regulators=tuple(
+                each._replace(control=moved(each.control)) for each in self._regulators
+            ),
+            series_devices=tuple(
+                each._replace(start=place[each.start], end=place[each.end])
+                for each in self._series_devices
             ),
         )
+
+    def _branches_between(self, buses: list[dict[str, Any]], place: list[int]) -> list[Branch]:
+        """A branch whose two ends are one bus is a shunt there."""
+        branches = []
+        for branch in self._branches:
+            start, end = place[branch.start], place[branch.end]
+            if start != end:
+                unmoved = (start, end) == branch[:2]
+                branches.append(branch if unmoved else branch._replace(start=start, end=end))
+                continue
+            admittance = 1j * branch.charging + branch.start_shunt + branch.end_shunt
+            if branch.impedance and (branch.ratio != 1 or branch.shift):
+                admittance = sum(end_terms(branch))
+            drawn = admittance.conjugate() * self.base_mva
+            buses[start]["shunt"] = buses[start].get("shunt", 0) + drawn
+        return branches
+
+    def _weigh_doubts(
+        self, buses: list[dict[str, Any]], place: list[int], generating: set[int]
+    ) -> None:
+        """Where a bus injects anyway, a doubt can change only the power flow."""
+        for position, what, span in self._doubts:
+            data = buses[place[position]]
+            bus = (self._buses[position]["id"],)
+            injects = (
+                place[position] in generating or data.get("has_load") or data.get("has_device")
+            )
+            if injects or not self.has_injections:
+                self._remarks.add(Weight.POWER_FLOW, f"{what}, and is left out at bus", bus, span)
+            else:
+                remedy = (
+                    "correct the file, or list the bus under zero_injection if it injects nothing"
+                )
+                self._remarks.add(
+                    Weight.ANSWER, f"{what}, so no ZIB is assumed at bus", bus, span, remedy
+                )
+
+    def _control(
+        self, bus: BusId, position: int, remote: tuple[BusId, float] | None, data: dict[str, Any]
+    ) -> Generator:
+        unit = Generator(position, **data)
+        self._require_finite(
+            f"the generator at bus {bus}", unit.power, unit.setpoint or 0, unit.share
+        )
+        if not remote or unit.setpoint is None:
+            return unit
+        if (far := self._positions.get(remote[0])) is None or not 0 < remote[1] < 10:
+            self.approximate("a remote bus cannot be held, so its own voltage is, at bus", bus)
+            return unit
+        return unit._replace(remote=(far, remote[1]))
 
     def _find_ties(self) -> None:
         """A line without impedance makes its ends one node; no voltage tells its current."""
@@ -231,6 +352,7 @@ class NetworkBuilder:
             aliases[data["id"]] = place[leader]
             kept = self._buses[leader]
             kept.update({key: kept.get(key, 0) + data.get(key, 0) for key in _SUMMED})
+            kept["dummy"] = kept.get("dummy", False) and data.get("dummy", False)
             kept.update({key: kept.get(key, False) or data.get(key, False) for key in _EITHER})
             label = f"{data['id']} into {kept['id']}"
             self.note("joined by a closed switch or without impedance, so merged: bus", label)
@@ -242,6 +364,8 @@ class NetworkBuilder:
         position = self._position(bus, kind)
         if position is None or not in_service:
             self._left_out[kind] += 1
+            if kind != "shunt":
+                self.update(bus, idle=True)
             return None
         self._require_finite(f"the {kind} at bus {bus}", *amounts.values())
         data = self._buses[position]

@@ -10,7 +10,8 @@ import json
 from pathlib import Path
 from typing import Any
 
-from oppdsl.grid.network import Branch, Bus, Generator, Network
+from oppdsl.grid.elements import Branch, Bus, Generator
+from oppdsl.grid.network import Network
 
 CASES = {
     "ieee14": "case14",

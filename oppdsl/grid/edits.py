@@ -5,18 +5,22 @@ from __future__ import annotations
 from dataclasses import replace
 
 from oppdsl.base.diagnostics import Mistakes, error
-from oppdsl.grid.network import Branch, Network, corridor
-from oppdsl.grid.readers.tables import grid as tables
+from oppdsl.grid.elements import Branch
+from oppdsl.grid.network import Network, corridor
+from oppdsl.grid.readers.tables.cells import branch_data, description
+from oppdsl.grid.readers.tables.grid import rows_by_bus, with_columns
+from oppdsl.grid.readers.tables.layouts import DESCRIPTIVE
 from oppdsl.grid.readers.tables.sheets import Sheet
 
 
 def with_attributes(network: Network, sheet: Sheet) -> Network:
     buses = list(network.buses)
-    for position, record in tables.rows_by_bus(network, sheet).items():
-        buses[position] = buses[position]._replace(**tables.description(record))
+    for position, record in rows_by_bus(network, sheet).items():
+        buses[position] = buses[position]._replace(**description(record))
     described = replace(network, buses=tuple(buses), notes=network.notes + sheet.notes)
-    others = [column for column in sheet.columns if column not in tables.DESCRIPTIVE]
-    return tables.with_columns(described, sheet, others)
+    # A guess at a header's meaning must not hide the grid's own loads or generation.
+    others = [column for column in sheet.columns if column not in (*DESCRIPTIVE, *sheet.guessed)]
+    return with_columns(described, sheet, others)
 
 
 def with_opened(network: Network, sheet: Sheet) -> Network:
@@ -35,7 +39,7 @@ def with_added(network: Network, sheet: Sheet) -> Network:
     for record in sheet.records:
         with mistakes.gathering():
             start, end = (network.find(record.id(side), record.span) for side in ("from", "to"))
-            branch = Branch(start, end, **tables.branch_data(record))
+            branch = Branch(start, end, **branch_data(record))
             if start == end:
                 raise error(
                     "a branch joins a bus to itself", record.span, "correct one of its ends"

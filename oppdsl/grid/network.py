@@ -7,71 +7,12 @@ from collections import deque
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, fields
 from functools import cached_property
-from typing import NamedTuple
 
-from oppdsl.base.diagnostics import Span, error, listing, suggest
-from oppdsl.base.ids import BusId, id_order, parse_id
+from oppdsl.base.diagnostics import Diagnostic, Span, error, listing, suggest
+from oppdsl.base.ids import BusId, folded, id_order, parse_id
+from oppdsl.grid.elements import Branch, Bus, Generator, Regulator
 
 Value = float | str | None
-
-
-class Bus(NamedTuple):
-    """Powers are in MVA at 1 p.u.; loads and shunts count what they draw as positive."""
-
-    id: BusId
-    name: str | None = None
-    kv: float | None = None
-    area: BusId | None = None
-    zone: BusId | None = None
-    substation: BusId | None = None
-    slack: bool = False
-    star: bool = False
-    """The inner point of a three-winding transformer: a ZIB, never a site or a target."""
-    voltage: complex = 1
-    """As the file stores it; the power flow starts here."""
-    position: tuple[float, float] | None = None
-    load: complex = 0
-    current_load: complex = 0
-    admittance_load: complex = 0
-    has_load: bool = False
-    shunt: complex = 0
-    """Fixed, so a known admittance."""
-    switched_shunt: complex = 0
-    device_power: complex = 0
-    """What DC terminals, storage and the like feed in."""
-    has_device: bool = False
-
-    @property
-    def load_mw(self) -> float:
-        return (self.load + self.current_load + self.admittance_load).real
-
-
-class Branch(NamedTuple):
-    """A pi section behind an ideal transformer at its `start` bus."""
-
-    start: int
-    end: int
-    impedance: complex | None = None
-    charging: float = 0.0
-    ratio: float = 1.0
-    shift: float = 0.0
-    """In degrees."""
-    start_shunt: complex = 0
-    end_shunt: complex = 0
-    transformer: bool = False
-
-    def far_from(self, bus: int) -> int:
-        return self.start + self.end - bus
-
-
-class Generator(NamedTuple):
-    bus: int
-    power: complex = 0
-    setpoint: float | None = None
-    """The voltage that it holds, or None where its reactive power is fixed."""
-    q_min: float = float("-inf")
-    q_max: float = float("inf")
-    capacity: float | None = None
 
 
 @dataclass(frozen=True)
@@ -104,6 +45,14 @@ class Network:
     columns: Mapping[str, Column] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
     """Everything that the reader ignored or assumed."""
+    warnings: tuple[Diagnostic, ...] = ()
+    """Those of the notes that could change a placement."""
+    approximations: tuple[str, ...] = ()
+    """Those of the notes that could change a power flow."""
+    idle_generators: tuple[Generator, ...] = ()
+    regulators: tuple[Regulator, ...] = ()
+    series_devices: tuple[Branch, ...] = ()
+    """They carry the power flow, but their impedance is not known well enough to see through."""
 
     def __getstate__(self) -> dict[str, object]:
         return {each.name: getattr(self, each.name) for each in fields(self)}
@@ -160,7 +109,7 @@ class Network:
     @cached_property
     def substations(self) -> list[int]:
         """For each bus, the first bus of its substation: as named, or else by transformers."""
-        names = [bus.substation for bus in self.buses]
+        names = [None if bus.substation is None else folded(bus.substation) for bus in self.buses]
         loose = (
             (branch.start, branch.end)
             for branch in self.branches
@@ -183,12 +132,12 @@ class Network:
         """The buses with no load, generator or other unknown injection in service."""
         if not self.has_injections:
             return frozenset()
-        idle = (
+        empty = (
             index
             for index, bus in enumerate(self.buses)
-            if not (bus.has_load or bus.has_device or bus.slack or bus.star)
+            if not (bus.has_load or bus.has_device or bus.uncertain or bus.slack or bus.star)
         )
-        return frozenset(idle) - {generator.bus for generator in self.generators}
+        return frozenset(empty) - {generator.bus for generator in self.generators}
 
     @cached_property
     def _island_buses(self) -> dict[int, list[int]]:

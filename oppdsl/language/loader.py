@@ -141,10 +141,11 @@ class _Loader:
 
     def _require_essentials(self, study: Study, document: Table) -> None:
         found, network = Mistakes(), study.network
+        units = network.transformers, network.generators, network.loads
         span = document.key_spans.get("network", document.span)
         if not network.file and network.branches is None and self.live_network is None:
             found.add("the study names no network", span, "add one, such as 'network: ieee14'")
-        if network.file and (network.buses or network.branches):
+        if network.file and (network.buses or network.branches or any(units)):
             remedy = "give either a file, or buses and branches; 'add' adds branches to a file"
             found.add("the network has two sources", span, remedy)
         if not study.rules and study.objective.goal != Goal.OBSERVED:

@@ -92,7 +92,7 @@ def _merge_mapping(key: str, old: Node, new: Table) -> Table:
     # A grid has one source: naming a file drops the inherited tables, and the reverse.
     replaced: tuple[str, ...] = ()
     if key == "network" and "file" in new:
-        replaced = ("buses", "branches")
+        replaced = ("buses", "branches", "transformers", "generators", "loads")
     elif key == "network" and "branches" in new:
         replaced = ("file", "format", "boundary")
     merged = old.without(*replaced)

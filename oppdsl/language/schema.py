@@ -14,7 +14,23 @@ from oppdsl.base.vocabulary import Goal, ZibRule
 from oppdsl.language import fields, syntax
 
 BASE = "base"
-Format = Literal["matpower", "mat", "psse", "cdf", "pandapower", "cgmes", "xiidm", "table"]
+Format = Literal[
+    "matpower",
+    "mat",
+    "psse",
+    "rawx",
+    "powerworld",
+    "pslf",
+    "cdf",
+    "pandapower",
+    "pypsa",
+    "cgmes",
+    "xiidm",
+    "ucte",
+    "dgs",
+    "graphml",
+    "table",
+]
 
 
 class Section(BaseModel):
@@ -27,7 +43,7 @@ class NetworkSource(Section):
     """Where the grid comes from, and what to change in it."""
 
     file: fields.File | None = None
-    """A bundled case such as ieee14, matpower:NAME, or a path relative to the study."""
+    """A bundled case such as ieee14, matpower:NAME, or a file or folder relative to the study."""
     format: Annotated[Format, fields.Keyword] | None = None
     """The file's format. It is recognised from the content when absent."""
     boundary: fields.File | None = None
@@ -36,6 +52,12 @@ class NetworkSource(Section):
     """A CSV or xlsx table of buses, or a list of them."""
     branches: fields.Branches | None = None
     """A CSV or xlsx table of branches, or a list such as [[1, 2], [2, 3]]."""
+    transformers: fields.File | None = None
+    """A table of transformers, with the columns of a table of branches."""
+    generators: fields.File | None = None
+    """A table with a row for each generator."""
+    loads: fields.File | None = None
+    """A table with a row for each load."""
     attributes: fields.File | None = None
     """A CSV or xlsx table with a bus id and further columns, for selectors and costs."""
     open: fields.OpenedBranches = ()

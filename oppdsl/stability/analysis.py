@@ -7,11 +7,13 @@ from functools import cached_property
 
 import numpy as np
 
+from oppdsl.base.diagnostics import InputError
 from oppdsl.grid.network import Network
-from oppdsl.stability.continuation import nose_curve, operating_point
+from oppdsl.stability.continuation import first_solution, nose_curve, operating_point
+from oppdsl.stability.jacobian import Real
 from oppdsl.stability.modal import Mode, ReducedJacobian
 from oppdsl.stability.power_flow import State
-from oppdsl.stability.system import Real, System
+from oppdsl.stability.system import System
 
 
 class Analysis:
@@ -25,17 +27,20 @@ class Analysis:
         scaled: bool,
         q_limits: bool,
     ) -> None:
-        self.system = System(network)
-        self.curve = nose_curve(self.system, q_limits) if any(s for _, s in loadings) else []
-        self.states = [
-            operating_point(
-                self.system, amount * (self.curve[-1].loading if share else 1), q_limits
-            )
-            for amount, share in loadings
-        ]
+        self.system, base = _base_case(network, q_limits)
+        self.curve = (
+            nose_curve(self.system, q_limits, operating_point(self.system, 0, q_limits, base))
+            if any(s for _, s in loadings)
+            else []
+        )
+        self.states = []
+        for amount, share in loadings:
+            loading = amount * (self.curve[-1].loading if share else 1)
+            start = next((s for s in reversed(self.curve) if s.loading <= loading), base)
+            self.states.append(operating_point(self.system, loading, q_limits, start))
         self._count = modes
         self._scaled = scaled
-        self._real = np.array([not bus.star for bus in network.buses])
+        self._real = np.array([not bus.star for bus in self.system.network.buses])
         self._notes: list[str] = []
 
     @property
@@ -50,7 +55,7 @@ class Analysis:
             reduced = self._reduced(state)
             found.append(reduced.modes(self._count))
             negative = [mode for mode in found[-1] if mode.eigenvalue.real < 0]
-            for mode in negative or reduced.negative_modes():
+            for mode in negative or reduced.negative_modes(abs(found[-1][-1].eigenvalue)):
                 bus = self.system.network.buses[(mode.participation * self._real).argmax()].id
                 self._notes.append(
                     f"the eigenvalue {mode.eigenvalue.real:.4g} at loading {state.loading:g} is "
@@ -76,3 +81,15 @@ class Analysis:
 
     def _reduced(self, state: State) -> ReducedJacobian:
         return ReducedJacobian(self.system, state, self._scaled)
+
+
+def _base_case(network: Network, q_limits: bool) -> tuple[System, State]:
+    system = System(network)
+    try:
+        return system, first_solution(system, q_limits)
+    except InputError:
+        if not system.controls.has_remote:
+            raise
+    system = System(network, remote=False)
+    system.notes.append("remote voltage control has no solution, so each unit holds its own bus")
+    return system, first_solution(system, q_limits)

@@ -7,7 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from oppdsl.base.diagnostics import InputError, error
-from oppdsl.stability.power_flow import DivergedError, State, cold_start, factorise, solve, stepped
+from oppdsl.stability.jacobian import Factors
+from oppdsl.stability.power_flow import DivergedError, Equations, State, cold_start, solve
 from oppdsl.stability.system import System
 
 PRECISION = 1e-5
@@ -17,13 +18,14 @@ _LIGHT_LOADINGS = (-0.5, -0.9, -0.99)
 _LONGEST_STEP = 0.04
 
 
-def operating_point(system: System, loading: float, q_limits: bool) -> State:
-    """The stable solution at a loading, reached from the base case."""
-    reached = _trace(system, _first_solution(system, q_limits), loading, q_limits)[-1]
+def operating_point(
+    system: System, loading: float, q_limits: bool, start: State | None = None
+) -> State:
+    """The stable solution at a loading, reached from `start` or else from the base case."""
+    reached = trace(system, start or first_solution(system, q_limits), loading, q_limits)[-1]
     if reached.loading == loading:
         return reached
-    pq = reached.pq(system)
-    weakest = pq[np.abs(reached.voltage[pq]).argmin()] if len(pq) else system.angles[0]
+    weakest = np.where(system.energised, np.abs(reached.voltage), np.inf).argmin()
     raise error(
         f"the power flow does not converge at loading {loading:g}, which is past collapse; "
         f"the worst bus is {system.network.buses[weakest].id}",
@@ -31,16 +33,18 @@ def operating_point(system: System, loading: float, q_limits: bool) -> State:
     )
 
 
-def nose_curve(system: System, q_limits: bool) -> list[State]:
+def nose_curve(system: System, q_limits: bool, start: State | None = None) -> list[State]:
     """Solutions from the base case to collapse, which the last is within `PRECISION` of."""
-    curve = _trace(system, operating_point(system, 0.0, q_limits), _HIGHEST_LOADING, q_limits)
+    curve = trace(
+        system, start or operating_point(system, 0.0, q_limits), _HIGHEST_LOADING, q_limits
+    )
     if curve[-1].loading == _HIGHEST_LOADING:
         message = f"{system.network.name} does not collapse at any loading"
         raise error(message, remedy="check that it has loads, or give the loading as a number")
     return curve
 
 
-def _first_solution(system: System, q_limits: bool) -> State:
+def first_solution(system: System, q_limits: bool) -> State:
     failures = []
     for loading in (0.0, *_LIGHT_LOADINGS):
         try:
@@ -58,27 +62,29 @@ def _no_convergence(system: System, failure: DivergedError) -> InputError:
     return error(message, remedy="check the impedances, loads and setpoints near that bus")
 
 
-def _trace(system: System, start: State, target: float, q_limits: bool) -> list[State]:
+def trace(system: System, start: State, target: float, q_limits: bool) -> list[State]:
     """Predict along the tangent and correct by Newton; halve the step wherever that fails."""
-    curve, step = [start], abs(target - start.loading)
+    curve, step, just_failed = [start], abs(target - start.loading), False
     while curve[-1].loading != target:
         state = curve[-1]
-        pq, demand = state.pq(system), system.demand(state.voltage)
-        push = np.concatenate([demand.real[system.angles], demand.imag[pq]])
+        curve[-1] = replace(state, factors=None)
+        equations = Equations(system, state.limited)
         try:
-            tangent = factorise(system.jacobian(state.voltage, state.loading, pq)).solve(-push)
+            state = replace(state, factors=(factors := Factors(equations.jacobian(state))))
         except RuntimeError:  # singular: this is the nose itself
             break
-        steepest = np.abs(tangent[len(system.angles) :]).max(initial=1e-12)
-        step = min(2 * step, _LONGEST_STEP / steepest)
+        tangent = factors.solve(-equations.arranged(system.push(state.voltage)))
+        steepest = np.abs(tangent[system.pattern.magnitude]).max(initial=1e-12)
+        step = min(step * (0.5 if just_failed else 2), _LONGEST_STEP / steepest)
+        just_failed = False
         while True:
             loading = float(np.clip(target, state.loading - step, state.loading + step))
-            voltage = stepped(system, state, (loading - state.loading) * tangent)
+            voltage = equations.stepped(state.voltage, (loading - state.loading) * tangent)
             if after := _correct(
                 system, replace(state, loading=loading, voltage=voltage), q_limits
             ):
                 break
-            step = abs(loading - state.loading) / 2
+            step, just_failed = abs(loading - state.loading) / 2, True
             if step < PRECISION / 2:
                 return curve
         curve.append(after)
@@ -92,10 +98,5 @@ def _correct(system: System, guess: State, q_limits: bool) -> State | None:
         state = solve(system, guess, q_limits)
     except DivergedError:
         return None
-    magnitude = np.abs(state.voltage)
-    jumped = np.abs(magnitude - np.abs(guess.voltage)).max() > 2 * _LONGEST_STEP
-    # A voltage that rises as its generator runs out of reactive power is on the unstable half.
-    spent = (
-        np.isnan(guess.limited) & (state.limited == system.q_max) & (system.q_max > system.q_min)
-    )
-    return None if jumped or (spent & (magnitude > system.setpoint + 1e-7)).any() else state
+    jumped = np.abs(np.abs(state.voltage) - np.abs(guess.voltage)).max() > 2 * _LONGEST_STEP
+    return None if jumped else state

@@ -16,12 +16,14 @@ from scipy.sparse.linalg import ArpackError, LinearOperator, eigs
 
 from oppdsl.base.diagnostics import error
 from oppdsl.base.inverse import inverse_diagonal
-from oppdsl.stability.power_flow import State, factorise
-from oppdsl.stability.system import Real, System
+from oppdsl.stability.jacobian import Factors, Real
+from oppdsl.stability.power_flow import Equations, State
+from oppdsl.stability.system import System
 
 Operator = Callable[[Real], Real]
 
 _DENSE_UP_TO = 30
+_POWER_STEPS = 24
 _REPEATED = 1e-6
 """Eigenvalues closer than this, relatively, are one repeated eigenvalue."""
 
@@ -39,20 +41,21 @@ class ReducedJacobian:
         if not len(self.pq):
             message = f"{system.network.name} has no PQ bus, so it has no voltage modes"
             raise error(message, remedy="every bus holds its voltage; list the critical buses")
-        self._offset = len(system.angles)
-        matrix = system.jacobian(state.voltage, state.loading, self.pq)
+        self._places = system.pattern.magnitude[self.pq]
+        self._matrix = Equations(system, state.limited).jacobian(state)
         if not scaled:
-            columns = np.concatenate([np.ones(self._offset), 1 / np.abs(state.voltage[self.pq])])
-            matrix = sparse.csc_array(matrix @ sparse.diags_array(columns))
+            columns = np.ones(2 * self.size)
+            columns[self._places] = 1 / np.abs(state.voltage[self.pq])
+            self._matrix = self._matrix @ sparse.diags_array(columns)
         try:
-            self._factors: Any = factorise(matrix)
+            self._factors = Factors(self._matrix)
         except RuntimeError:
             message = "the Jacobian is singular at this operating point"
             raise error(message, remedy="use a lower loading") from None
 
     def sensitivity(self) -> Real:
         """The diagonal of J_R⁻¹."""
-        return self._on_buses(inverse_diagonal(self._factors)[self._offset :])
+        return self._on_buses(inverse_diagonal(self._factors.lu)[self._places])
 
     def modes(self, count: int) -> list[Mode]:
         """The `count` modes of smallest magnitude.
@@ -80,30 +83,41 @@ class ReducedJacobian:
             modes.append(Mode(complex(1 / values[index]), participation))
         return modes
 
-    def negative_modes(self) -> list[Mode]:
-        """The negative mode nearest zero, if it stands out, however many modes lie below it."""
+    def negative_modes(self, beyond: float) -> list[Mode]:
+        """A negative mode near zero, if there is any of a magnitude from `beyond` up.
+
+        None exists where the Jacobian's symmetric part is positive definite. Otherwise, shifts σ
+        step along the negative axis. σ·(J_R - σ)⁻¹ shrinks the vector of each eigenvalue with a
+        positive real part, and stretches that of a negative one within 60% of σ by 5/3 or more.
+        """
         size = len(self.pq)
         if size <= _DENSE_UP_TO:
             return [mode for mode in self.modes(size) if mode.eigenvalue.real < 0][:1]
-        if (self._factors.U.diagonal() > 0).all():
+        if _is_positive_definite(self._matrix + self._matrix.T):
             return []
-        vectors = []
-        for transpose in ("N", "T"):
-            operator = LinearOperator((size, size), matvec=self._inverse(transpose), dtype=float)
-            try:
-                (value,), vector = eigs(
-                    operator, 1, which="SR", v0=np.ones(size), maxiter=20, tol=1e-8
-                )
-            except ArpackError:
-                return []
-            vectors.append(vector[:, 0])
-        factors = vectors[0] * vectors[1] / (vectors[0] @ vectors[1])
-        return [Mode(complex(1 / value), self._on_buses(factors.real))] if value.real < 0 else []
+        on_pq = np.zeros(2 * self.size)
+        on_pq[self._places] = 1
+        shift, furthest = -2 * beyond, -10 * abs(self._matrix).sum(axis=1).max()
+        while shift > furthest:
+            factors = Factors(self._matrix - sparse.diags_array(shift * on_pq))
+            forward, backward = self._inverse("N", factors), self._inverse("T", factors)
+            right = left = np.random.default_rng(0).standard_normal(size)
+            for _ in range(_POWER_STEPS):
+                right = shift * forward(right / np.linalg.norm(right))
+            if np.linalg.norm(right) > 1.3:
+                (value,), right = _dominant(forward, right)
+                left = _dominant(backward, left)[1]
+                shares = (right * left / (right.T @ left)).real[:, 0]
+                if (eigenvalue := complex(shift + 1 / value)).real < 0:
+                    return [Mode(eigenvalue, self._on_buses(shares))]
+            shift *= 4
+        return []
 
-    def _inverse(self, transpose: Literal["N", "T"]) -> Operator:
+    def _inverse(self, transpose: Literal["N", "T"], factors: Factors | None = None) -> Operator:
         def apply(reactive: Real) -> Real:
-            padded = np.concatenate([np.zeros((self._offset, *reactive.shape[1:])), reactive])
-            return np.asarray(self._factors.solve(padded, transpose)[self._offset :])
+            padded = np.zeros((2 * self.size, *reactive.shape[1:]))
+            padded[self._places] = reactive
+            return (factors or self._factors).solve(padded, transpose)[self._places]
 
         return apply
 
@@ -111,6 +125,19 @@ class ReducedJacobian:
         spread = np.zeros(self.size)
         spread[self.pq] = values
         return spread
+
+
+def _is_positive_definite(symmetric: Any) -> bool:
+    try:
+        factors = Factors(symmetric, pivoting=0).lu
+    except RuntimeError:
+        return False
+    return bool((factors.perm_r == factors.perm_c).all() and (factors.U.diagonal() > 0).all())
+
+
+def _dominant(operator: Operator, start: Real) -> tuple[Any, Any]:
+    wrapped = LinearOperator((len(start), len(start)), matvec=operator, dtype=float)
+    return eigs(wrapped, 1, v0=start, tol=1e-10)
 
 
 def _dominant_subspace(

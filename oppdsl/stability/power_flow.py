@@ -1,19 +1,25 @@
-"""Newton-Raphson AC power flow, with optional reactive limits."""
+"""Newton-Raphson AC power flow, with remote voltage control and optional reactive limits."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import SuperLU, splu
+from scipy.sparse.linalg import splu
 
-from oppdsl.stability.system import Complex, Indices, Real, System
+from oppdsl.stability.jacobian import Complex, Factors, Indices, Real
+from oppdsl.stability.system import System
 
 TOLERANCE = 1e-9
+_ROUGHLY = 1e-4
+"""Close enough to tell which reactive limits are passed."""
 _MOST_ITERATIONS = 25
+_MOST_SWITCHINGS = 60
+_QUICK = 0.1
+"""While the mismatch shrinks by this factor, the Jacobian's factors are used again."""
 
 
 class DivergedError(Exception):
@@ -28,9 +34,80 @@ class State:
     voltage: Complex
     limited: Real
     """The reactive output of each bus that sits at a limit, and NaN elsewhere."""
+    factors: Factors | None = field(default=None, repr=False)
+    """Of a Jacobian nearby, with the same limits."""
 
     def pq(self, system: System) -> Indices:
-        return np.flatnonzero(system.energised & ~(system.regulated & np.isnan(self.limited)))
+        """The buses that neither hold a voltage nor have theirs held."""
+        holding, free = system.holding(self.limited), system.energised.copy()
+        free[holding] = free[system.controls.target[holding]] = False
+        return np.flatnonzero(free)
+
+
+class Equations:
+    """Those of a system under one set of limits.
+
+    Of the buses that hold one voltage, the first trades its reactive equation for that voltage,
+    and each other for its share of what the first gives.
+    """
+
+    def __init__(self, system: System, limited: Real) -> None:
+        self.system, self._limited = system, np.nan_to_num(limited)
+        pattern, controls = system.pattern, system.controls
+        holding = system.holding(limited)
+        holding = holding[np.argsort(controls.target[holding] != holding, kind="stable")]
+        self._targets, first, group = np.unique(
+            controls.target[holding], return_index=True, return_inverse=True
+        )
+        self._leaders, following = holding[first], holding != holding[first][group]
+        self._followers, self._followed = holding[following], holding[first][group][following]
+        self._ratios = controls.share[self._followers] / controls.share[self._followed]
+        plain = np.setdiff1d(self._leaders[self._leaders == self._targets], self._followed)
+        self._held = np.zeros(2 * len(limited), dtype=bool)
+        self._held[pattern.angle[system.slack | ~system.energised]] = True
+        self._held[pattern.magnitude[~system.energised]] = True
+        self._held[pattern.magnitude[plain]] = True
+        self._is_plain = len(plain) == len(holding)
+
+    def at_setpoints(self, voltage: Complex) -> Complex:
+        voltage, held = voltage.copy(), self._targets
+        voltage[held] *= self.system.controls.setpoint[held] / np.abs(voltage[held])
+        return voltage
+
+    def mismatch(self, state: State) -> Real:
+        return self.arranged(
+            self.system.imbalance(state.voltage, state.loading) - 1j * self._limited
+        )
+
+    def arranged(self, power: Complex) -> Real:
+        """A power at each bus, as a value for each equation."""
+        pattern, values = self.system.pattern, np.empty(len(self._held))
+        values[pattern.angle], values[pattern.magnitude] = power.real, power.imag
+        values[pattern.magnitude[self._followers]] -= self._ratios * power.imag[self._followed]
+        values[pattern.magnitude[self._leaders]] = values[self._held] = 0
+        return values
+
+    def jacobian(self, state: State) -> Any:
+        pattern = self.system.pattern
+        matrix = pattern.matrix(*self.system.derivatives(state.voltage, state.loading), self._held)
+        if self._is_plain:
+            return matrix
+        place, kept = pattern.magnitude, np.ones(matrix.shape[0])
+        kept[place[self._leaders]] = 0
+        shares = sparse.coo_array(
+            (self._ratios, (place[self._followers], place[self._followed])), matrix.shape
+        )
+        holds = sparse.coo_array(
+            (np.ones(len(self._leaders)), (place[self._leaders], place[self._targets])),
+            matrix.shape,
+        )
+        return (sparse.diags_array(kept) - shares) @ matrix + holds
+
+    def stepped(self, voltage: Complex, step: Real) -> Complex:
+        pattern = self.system.pattern
+        return np.asarray(
+            voltage * np.exp(1j * step[pattern.angle]) * (1 + step[pattern.magnitude])
+        )
 
 
 def cold_start(system: System, loading: float, q_limits: bool) -> State:
@@ -39,92 +116,101 @@ def cold_start(system: System, loading: float, q_limits: bool) -> State:
     for voltage in _guesses(system, loading):
         guess = State(loading, voltage, np.full(len(voltage), np.nan))
         try:
-            return solve(system, guess, q_limits)
+            return solve(system, guess, q_limits, patient=True)
         except DivergedError as failure:
             failures.append(failure)
     raise min(failures, key=lambda failure: failure.mismatch)
 
 
-def solve(system: System, guess: State, q_limits: bool) -> State:
-    """A generator that passes a reactive limit stays at it, and its bus becomes PQ."""
-    state = _newton(system, guess)
-    while q_limits:
+def solve(system: System, guess: State, q_limits: bool, patient: bool = False) -> State:
+    """Switch limits both ways until the state calls for no change.
+
+    Where the changes would go round in a circle, they are made one at a time. Where those do too,
+    there is no stable solution: reaching that limit is itself the collapse.
+    """
+    if not q_limits:
+        return _newton(system, guess, TOLERANCE, patient)
+    movable = system.controls.controlling & system.energised & ~system.slack
+    state, tolerance, singly, tried = guess, _ROUGHLY, False, set[bytes]()
+    for _ in range(_MOST_SWITCHINGS * (10 if patient else 1)):
+        state = _newton(system, state, tolerance, patient)
         output = system.imbalance(state.voltage, state.loading).imag
-        allowed = np.clip(output, system.q_min, system.q_max)
-        free = system.regulated & system.energised & ~system.slack & np.isnan(state.limited)
-        beyond = free & (np.abs(output - allowed) > 100 * TOLERANCE)
-        if not beyond.any():
-            break
-        state = _newton(system, replace(state, limited=np.where(beyond, allowed, state.limited)))
-    return state
+        limited, urgency = system.controls.switched(
+            state.limited, output, np.abs(state.voltage), movable
+        )
+        if not urgency.any():
+            if tolerance == TOLERANCE:
+                return state
+            tolerance = TOLERANCE
+            continue
+        tried.add(state.limited.tobytes())
+        if not singly and limited.tobytes() in tried:
+            singly, tolerance, tried = True, TOLERANCE, set()
+            continue
+        if singly:
+            limited = np.where(np.arange(len(limited)) == urgency.argmax(), limited, state.limited)
+            if limited.tobytes() in tried:
+                break
+        state = replace(state, limited=limited, factors=None)
+    raise DivergedError(int(urgency.argmax()), np.inf)
 
 
-def stepped(system: System, state: State, step: Real) -> Complex:
-    """The voltages after a step in the Jacobian's variables, Δθ and ΔV/V."""
-    voltage = state.voltage.copy()
-    voltage[system.angles] *= np.exp(1j * step[: len(system.angles)])
-    voltage[state.pq(system)] *= 1 + step[len(system.angles) :]
-    return voltage
-
-
-def factorise(matrix: sparse.csc_array[Any]) -> SuperLU[Any]:
-    """Jacobians are symmetric in pattern, which this ordering turns into little fill."""
-    options = {"SymmetricMode": True}
-    return splu(matrix, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.01, options=options)
-
-
-def _newton(system: System, state: State) -> State:
-    pq = state.pq(system)
-    buses = np.concatenate([system.angles, pq])
-    closest = DivergedError(0, np.inf)
+def _newton(system: System, state: State, tolerance: float, patient: bool) -> State:
+    """Unless `patient`, the guess is a close one, so a mismatch that grows means that it fails."""
+    equations = Equations(system, state.limited)
+    state = replace(state, voltage=equations.at_setpoints(state.voltage))
+    closest, last, fresh = DivergedError(0, np.inf), np.inf, 0
     with np.errstate(all="ignore"):
-        for _ in range(_MOST_ITERATIONS):
-            power = system.imbalance(state.voltage, state.loading)
-            reactive = power.imag - np.nan_to_num(state.limited)
-            mismatch = np.concatenate([power.real[system.angles], reactive[pq]])
+        for _ in range(2 * _MOST_ITERATIONS):
+            mismatch = equations.mismatch(state)
             worst = float(np.abs(mismatch).max(initial=0))
             # Very short lines put a floor of round-off under the mismatch.
-            if worst < TOLERANCE or closest.mismatch / 2 < worst < 100 * TOLERANCE:
-                if np.abs(state.voltage[pq]).min(initial=1) < 0.05:
-                    raise DivergedError(int(pq[np.abs(state.voltage[pq]).argmin()]), np.inf)
+            if worst < tolerance or (fresh and closest.mismatch / 2 < worst < 100 * TOLERANCE):
+                lowest = np.where(system.energised, np.abs(state.voltage), 1)
+                if lowest.min() < 0.05:
+                    raise DivergedError(int(lowest.argmin()), np.inf)
                 return state
             if worst < closest.mismatch:
-                closest = DivergedError(int(buses[np.abs(mismatch).argmax()]), worst)
-            elif not worst < 1e3 * closest.mismatch:
+                bus = np.flatnonzero(system.pattern.angle == np.abs(mismatch).argmax() // 2 * 2)
+                closest = DivergedError(int(bus[0]), worst)
+            elif not worst < (1e3 if patient or fresh < 2 else 1) * closest.mismatch:
                 break
-            try:
-                step = factorise(system.jacobian(state.voltage, state.loading, pq)).solve(-mismatch)
-            except RuntimeError:  # singular
-                break
-            state = replace(state, voltage=stepped(system, state, step))
+            factors = state.factors
+            if factors is None or worst > _QUICK * last or (patient and worst > 0.1):
+                if (fresh := fresh + 1) > _MOST_ITERATIONS:
+                    break
+                try:
+                    factors = Factors(equations.jacobian(state))
+                except RuntimeError:  # singular
+                    break
+            voltage = equations.stepped(state.voltage, factors.solve(-mismatch))
+            state, last = replace(state, voltage=voltage, factors=factors), worst
     raise closest
 
 
 def _guesses(system: System, loading: float) -> Iterator[Complex]:
     stored = np.array([bus.voltage or 1 for bus in system.network.buses], dtype=complex)
-    held = np.where(system.regulated, system.setpoint, np.abs(stored))
-    yield held * np.exp(1j * np.angle(stored))
-    flat = np.where(system.regulated, system.setpoint, 1) * np.exp(
-        1j * np.angle(stored) * system.slack
-    )
+    yield stored
+    own = np.where(system.controls.controlling, system.controls.own_setpoint, 1)
+    flat = own * np.exp(1j * np.angle(stored) * system.slack)
     yield from _dc_estimate(system, flat, loading)
     yield flat
 
 
 def _dc_estimate(system: System, flat: Complex, loading: float) -> Iterator[Complex]:
     """Angles from the DC power flow, which also follows the shifts of transformers."""
-    branches, free = system.network.branches, system.angles
+    branches, free = system.network.branches, np.flatnonzero(system.energised & ~system.slack)
     ends = np.array([branch[:2] for branch in branches], dtype=np.intp).reshape(-1, 2)
     weight = np.array([1 / abs(branch.impedance or 1) for branch in branches])
     shift = np.radians([branch.shift for branch in branches])
     rows, signs = np.repeat(np.arange(len(ends)), 2), np.tile([1.0, -1.0], len(ends))
     incidence = sparse.csc_array((signs, (rows, ends.ravel())), shape=(len(ends), len(flat)))
-    power = (system.supply - (1 + loading) * system.demand(flat)).real
+    power = (system.supply - system.demand(flat) - loading * system.push(flat)).real
     power += incidence.T @ (weight * (shift - incidence @ np.angle(flat)))
     laplacian = incidence[:, free].T @ sparse.diags_array(weight) @ incidence[:, free]
     voltage = flat.copy()
     try:
-        voltage[free] *= np.exp(1j * factorise(sparse.csc_array(laplacian)).solve(power[free]))
+        voltage[free] *= np.exp(1j * splu(sparse.csc_array(laplacian)).solve(power[free]))
     except RuntimeError:  # singular
         return
     yield voltage

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import statistics
 from collections.abc import Set
 
@@ -13,7 +14,7 @@ from oppdsl.verifier.relations import Relations
 
 USABLE = 0.01
 """An error beyond this gets a warning, unless a rule allows it."""
-_ROUND_OFF = 1 + 1e-6
+_ROUND_OFF = 1 + 1e-9
 _LARGEST = 1e99
 
 
@@ -71,7 +72,11 @@ class Errors:
         if not failing:
             return ()
         rule = next(rule for rule in self.problem.each(Observe) if failing[0] in rule.buses)
-        subject = rule.text.split(" after any ")[0] if len(rule.text) < 80 else "observe …"
+        subject = (
+            re.split(r"(?i) (?:after any|to depth) ", rule.text)[0]
+            if len(rule.text) < 80
+            else "observe …"
+        )
         message = f"{self.describe(failing, USABLE)}; '{subject} to within 1%' would prevent that"
         return (Diagnostic(message, rule.span.whole_line, severity="warning"),)
 

@@ -11,6 +11,7 @@ from oppdsl import InputError
 from oppdsl.grid.sources import open_network
 from oppdsl.report.grids import network_summary
 from tests.grid import samples
+from tests.grid.readers.test_more_formats import AUX, EPC, RAW_36
 from tests.grid.readers.test_psse import SUBSTATION, three_windings
 from tests.mutations import mutated
 
@@ -18,6 +19,15 @@ TEXTS = {
     "matpower": samples.MATPOWER + "k = 2;\nif k\nmpc.bus(:, [3 4]) = mpc.bus(:, [3, 4]) / k;\nend",
     "cdf": samples.CDF,
     "csv": samples.BRANCHES,
+    "matrix": ",a,b,c\na,0,1,0\nb,1,0,1\nc,0,1,0",
+    "graphml": '<graphml><key id="k" attr.name="x"/><graph><node id="1"/><node id="2"/>'
+    '<edge source="1" target="2"><data key="k">0.1</data></edge></graph></graphml>',
+    "rawx": '{"network": {"caseid": {"fields": ["sbase"], "data": [100]}, '
+    '"bus": {"fields": ["ibus", "ide"], "data": [[1, 3], [2, 1]]}, '
+    '"acline": {"fields": ["ibus", "jbus", "xpu"], "data": [[1, 2, 0.1]]}}}',
+    "aux": AUX,
+    "epc": EPC,
+    "raw36": RAW_36,
     "raw30": samples.raw(30, transformer=three_windings(), facts="1,3,2,1,10,0,1"),
     "raw35": samples.raw(
         35, substation=SUBSTATION.format(1), vsc="'V',1,1\n3,1,1,100,1\n2,2,1,10,1"

@@ -44,7 +44,7 @@ def test_one_grid_in_two_formats_gives_one_placement(solved):
     [
         ("ieee118cdf.txt", {"buses": 118, "branches": 186, "load_mw": 3668}),
         ("v34_wecc240.raw", {"buses": 243, "branches": 447, "load_mw": 136577.356}),
-        ("v30_pti_sample.raw", {"buses": 42, "branches": 43 + 9, "three_winding_transformers": 4}),
+        ("v30_pti_sample.raw", {"buses": 41, "branches": 42 + 9, "three_winding_transformers": 4}),
         ("pp_mv_oberrhein.json", {"buses": 179, "branches": 177, "load_mw": 37.116}),
     ],
 )
@@ -74,7 +74,7 @@ def test_wecc240_is_reproduced_without_the_loads_added_after_it_was_solved(
 ):
     text = (shared_grids / "v34_wecc240.raw").read_text()
     network = read(re.sub(r"( 1, +1, +\d+,) +500\.000, +100\.000,", r"\1 0, 0,", text).encode())
-    assert voltages(network) == pytest.approx(
+    assert voltages(network, q_limits=True) == pytest.approx(
         {bus.id: bus.voltage for bus in network.buses}, abs=1e-3
     )
 

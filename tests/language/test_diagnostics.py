@@ -96,7 +96,10 @@ BOMB = "a: &a [x, x, x, x, x, x, x, x, x]\n" + "".join(
             "1:10: error: there is no bundled case or file 'ieee15'",
         ),
         (HEAD.replace("ieee14", "grids/gone.m"), "1:10: error: there is no file 'grids/gone.m'"),
-        (HEAD.replace("ieee14", "{branches: [[1, 2]]}") + "zero_injection: auto", "topology alone"),
+        (
+            HEAD.replace("ieee14", "{branches: [[1, 2]]}") + "zero_injection: auto",
+            "needs both loads and generators",
+        ),
     ],
     ids=lambda text: text[-30:],
 )

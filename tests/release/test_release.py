@@ -17,6 +17,8 @@ from tests.release import shapes
 HERE = Path(__file__).parent
 INTERFACE = json.loads((HERE / "interface.json").read_text())
 STUDIES = sorted(lock.stem for lock in HERE.glob("studies/*.lock"))
+# That commit kept apart two buses that PSS/E treats as one, so this grid has truly changed.
+MISREAD = {"v30_pti_sample.raw"}
 
 
 @pytest.fixture(autouse=True)
@@ -52,7 +54,8 @@ def test_a_public_grid_keeps_its_fingerprint(grid, shared_grids, write, cli):
     write("grid.yaml", json.dumps({"network": network, "rules": ["observe none"]}))
     assert cli("lock", "grid.yaml").status == 0
     lock = json.loads(Path("grid.yaml.lock").read_text())
-    assert lock["scenarios"]["base"]["network_fingerprint"] == INTERFACE["grids"][grid]
+    same = lock["scenarios"]["base"]["network_fingerprint"] == INTERFACE["grids"][grid]
+    assert same == (grid not in MISREAD)
 
 
 def test_every_released_flag_is_still_there():

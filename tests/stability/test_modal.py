@@ -5,6 +5,7 @@ from oppdsl.grid.builder import NetworkBuilder
 from oppdsl.grid.sources import open_network
 from oppdsl.stability.continuation import operating_point
 from oppdsl.stability.modal import ReducedJacobian
+from oppdsl.stability.power_flow import Equations
 from oppdsl.stability.system import System
 from tests.grid.samples import MATPOWER
 
@@ -34,7 +35,9 @@ def both(network):
     """The sparse analysis, and J_R formed densely."""
     system = System(network)
     state = operating_point(system, 0, False)
-    full, n = system.jacobian(state.voltage, 0, state.pq(system)).toarray(), len(system.angles)
+    angles, pq = system.pattern.angle[~system.slack], system.pattern.magnitude[state.pq(system)]
+    order, n = [*angles, *pq], len(angles)
+    full = Equations(system, state.limited).jacobian(state).toarray()[np.ix_(order, order)]
     dense = full[n:, n:] - full[n:, :n] @ np.linalg.solve(full[:n, :n], full[:n, n:])
     return ReducedJacobian(system, state, scaled=True), dense
 

@@ -44,7 +44,7 @@ def read_cdf(text: str, builder: NetworkBuilder) -> None:
             values = [float(field) for field in re.findall(_NUMBER, spaced[0])]
         else:
             values = _by_columns(card, _BRANCH_COLUMNS, builder)
-        start, end, _, _, _, kind, r, x, b, *_, ratio, shift = values
+        start, end, _, _, circuit, kind, r, x, b, *_, ratio, shift = values
         builder.branch(
             int(start),
             int(end),
@@ -53,6 +53,7 @@ def read_cdf(text: str, builder: NetworkBuilder) -> None:
             ratio=ratio or 1.0,
             shift=shift,
             transformer=bool(kind or ratio or shift),
+            circuit=f"{circuit:g}" if circuit else None,
         )
 
 
@@ -67,7 +68,7 @@ def _read_title(lines: list[str], builder: NetworkBuilder) -> None:
     if base:
         builder.set_base(float(base[1]))
     else:
-        builder.note("the title card gives no MVA base, so 100 is assumed")
+        builder.approximate("the title card gives no MVA base, so 100 is assumed")
 
 
 def _read_bus(bus: int, name: str, values: list[float], builder: NetworkBuilder) -> None:
@@ -106,6 +107,8 @@ def _read_bus(bus: int, name: str, values: list[float], builder: NetworkBuilder)
         builder.shunt(bus, complex(g, -b) * builder.base_mva)
     if kind in (_PV, _SLACK):
         setpoint = desired if desired and remote in (0, bus) else magnitude
+        if remote not in (0, bus):
+            builder.approximate("it holds its stored voltage, not its remote bus's: generator", bus)
         builder.generator(
             bus, power=complex(p_made, q_made), setpoint=setpoint, q_min=low, q_max=high
         )

@@ -9,6 +9,8 @@ from typing import Any
 from oppdsl.base.ids import BusId, parse_id
 from oppdsl.grid.builder import NetworkBuilder
 
+_TRUTHS = {"true": True, "1": True, "1.0": True, "false": False, "0": False, "0.0": False}
+
 
 class Row:
     def __init__(self, index: Any, cells: dict[str, Any], builder: NetworkBuilder) -> None:
@@ -36,7 +38,9 @@ class Row:
 
     def flag(self, column: str, default: bool = False) -> bool:
         text = self.text(column).lower()
-        return text not in ("false", "0", "0.0") if text else default
+        if text and text not in _TRUTHS:
+            raise self._builder.error(f"'{column}' is {text[:30]}", "give true or false")
+        return _TRUTHS.get(text, default)
 
     def id(self, column: str) -> BusId:
         return parse_id(self.text(column))

@@ -53,8 +53,11 @@ def modal_report(
 def _describe_modes(points: OperatingPoints, critical: frozenset[int]) -> ModalReport:
     network, analysis, described = points.network, points.analysis, []
     for state, modes in zip(analysis.states, analysis.modes, strict=True):
-        pq = {network.buses[bus].id: bus for bus in state.pq(analysis.system).tolist()}
-        ids = network.ids(network.real_buses.intersection(pq.values()))
+        pq = {
+            network.buses[bus].id: bus
+            for bus in network.real_buses.intersection(state.pq(analysis.system).tolist())
+        }
+        ids = network.ids(pq.values())
         found = (
             Mode(m.eigenvalue, {bus: float(m.participation[pq[bus]]) for bus in ids}) for m in modes
         )

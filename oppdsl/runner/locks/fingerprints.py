@@ -7,11 +7,15 @@ import json
 from dataclasses import fields
 
 from oppdsl.base.ids import id_order
+from oppdsl.grid.elements import Branch, Bus, Generator
 from oppdsl.grid.network import Network
 from oppdsl.problem import MeasuredFlow, Problem, Rule
 
 # Whatever is not listed here joins a digest only where it is used, so that old locks keep theirs.
 _RULE_FIELDS = ("losses", "outages", "except_islanded", "count", "exactly", "amount")
+_BUS_FIELDS = Bus._fields.index("uncertain")
+_BRANCH_FIELDS = Branch._fields.index("circuit")
+_UNIT_FIELDS = Generator._fields.index("fuel")
 
 
 def study_fingerprint(problem: Problem) -> str:
@@ -50,9 +54,12 @@ def network_fingerprint(network: Network) -> str:
     ids = [bus.id for bus in network.buses]
     unread = {"name": None, "position": None, "voltage": 0}
     records = [
-        *(bus._replace(**unread) for bus in network.buses),  # type: ignore[arg-type]
-        *((ids[branch.start], ids[branch.end], *branch[2:]) for branch in network.branches),
-        *((ids[generator.bus], *generator[1:]) for generator in network.generators),
+        *(bus._replace(**unread)[:_BUS_FIELDS] for bus in network.buses),  # type: ignore[arg-type]
+        *(
+            (ids[branch.start], ids[branch.end], *branch[2:_BRANCH_FIELDS])
+            for branch in network.branches
+        ),
+        *((ids[generator.bus], *generator[1:_UNIT_FIELDS]) for generator in network.generators),
     ]
     return _digest(network.base_mva, sorted("|".join(map(_spelled, row)) for row in records))
 

@@ -163,7 +163,7 @@ class _Growth:
             gains, at_most = self._gains(left)
             if not len(merits):
                 merits = np.minimum(gains / self.slack, 1)
-            failing = gains < self.slack * (1 - 1e-6)
+            failing = gains < self.slack * (1 - 1e-6) - 1e-9
             left, gains, at_most = left[failing], gains[failing], at_most[failing]
             # Those that would add little even if v stayed as it is go in together.
             order = np.argsort(at_most, kind="stable")

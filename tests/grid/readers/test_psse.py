@@ -2,7 +2,7 @@ import math
 
 import pytest
 
-from oppdsl.grid.readers.psse.records import split_fields
+from oppdsl.grid.readers.psse.raw import split_fields
 from tests.grid.samples import MATPOWER, raw
 
 VERSIONS = range(30, 36)
@@ -171,8 +171,7 @@ def test_a_substation_names_its_buses_unless_an_open_breaker_splits_one(read, re
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        (raw(29), ":1: error: this case record states version 29"),
-        ("1" + raw()[1:], ":1: error: this case record holds changes"),
+        (raw(28), ":1: error: this case record states version 28"),
         (raw(load="9,'1',1,1,1,5"), ":10: error: this load names bus 9"),
         (raw().replace("4,'Mill'", "3,'Mill'"), ":7: error: bus 3 is defined twice"),
         (raw(load="3,'1',1,1,1,5O"), ":10: error: this load record has '5O' for PL"),

@@ -40,6 +40,14 @@ _INDEX_FUNCTIONS = {
     "idx_brch": (*range(1, 12), *range(14, 20), 12, 13, 20, 21),
     "idx_gen": (*range(1, 11), *range(22, 26), *range(11, 22)),
 }
+_INDEX_NAMES = {
+    "idx_bus": "PQ PV REF NONE BUS_I BUS_TYPE PD QD GS BS BUS_AREA VM VA BASE_KV ZONE VMAX VMIN "
+    "LAM_P LAM_Q MU_VMAX MU_VMIN",
+    "idx_brch": "F_BUS T_BUS BR_R BR_X BR_B RATE_A RATE_B RATE_C TAP SHIFT BR_STATUS PF QF PT QT "
+    "MU_SF MU_ST ANGMIN ANGMAX MU_ANGMIN MU_ANGMAX",
+    "idx_gen": "GEN_BUS PG QG QMAX QMIN VG MBASE GEN_STATUS PMAX PMIN MU_PMAX MU_PMIN MU_QMAX "
+    "MU_QMIN PC1 PC2 QC1MIN QC1MAX QC2MIN QC2MAX RAMP_AGC RAMP_10 RAMP_30 RAMP_Q APF",
+}
 
 
 class UnsupportedCodeError(Exception):
@@ -51,6 +59,11 @@ class Workspace:
         self.matrices: dict[str, Matrix] = {}
 
     def run(self, statement: str) -> None:
+        if statement == "define_constants":
+            for function, words in _INDEX_NAMES.items():
+                numbered = zip(words.split(), map(_scalar, _INDEX_FUNCTIONS[function]), strict=True)
+                self.matrices.update(numbered)
+            return
         tree = _parse(statement, "statement")
         if tree.data == "unpack":
             *names, function = map(str, tree.children)

@@ -4,13 +4,19 @@ from __future__ import annotations
 
 import cmath
 import math
+import re
 from collections.abc import Iterator
 
-from oppdsl.grid.builder import NetworkBuilder
+from oppdsl.base.diagnostics import listing
+from oppdsl.grid.builder import DC_TERMINAL, NetworkBuilder
 from oppdsl.grid.readers.matpower.script import Script, read_script
 
 _PV, _SLACK, _ISOLATED = 2, 3, 4
 _FEWEST_COLUMNS = {"bus": 10, "gen": 8, "branch": 11, "dcline": 7, "storage": 17, "switch": 7}
+_NO_EQUIPMENT = re.compile(
+    r"cost|coord|geo|name|area|zone|reserve|softlim|^(if|order|om|ne_branch|[ANHQ]|[lu]|fparm|Cw|x)\b"
+    r"|^(bus|gen|branch)_?(data|type|loc|xy|ext)"
+)
 
 
 def read_matpower(text: str, builder: NetworkBuilder) -> None:
@@ -18,6 +24,11 @@ def read_matpower(text: str, builder: NetworkBuilder) -> None:
 
 
 def read_case(case: Script, builder: NetworkBuilder) -> None:
+    if not {"bus", "gen", "branch"} & case.matrices.keys() and case.matrices.keys() - {"baseMVA"}:
+        message = f"this is no MATPOWER case: it has {listing(case.matrices, 6)}"
+        message += ", but no bus, gen or branch"
+        remedy = "such tables follow no one standard; save them as CSV files with headers"
+        raise builder.error(message, remedy)
     for table in ("baseMVA", "bus", "gen", "branch"):
         if table not in case.matrices:
             remedy = "a case needs baseMVA, bus, gen and branch; is the file cut short?"
@@ -28,9 +39,28 @@ def read_case(case: Script, builder: NetworkBuilder) -> None:
     _read_generators(case, builder, kinds)
     _read_branches(case, builder, levels)
     _read_devices(case, builder)
-    others = {*case.matrices, *case.texts} - {*_FEWEST_COLUMNS, "baseMVA", "version", "bus_name"}
+    others = {*case.matrices, *case.texts} - {
+        *_FEWEST_COLUMNS,
+        "baseMVA",
+        "version",
+        "bus_name",
+        "genfuel",
+    }
     if others:
         builder.note("not used: the table", *sorted(others))
+    for table in sorted(others & case.matrices.keys()):
+        _doubt_buses_in(case, table, builder)
+
+
+def _doubt_buses_in(case: Script, table: str, builder: NetworkBuilder) -> None:
+    """Extensions add converters, compensators and more. One of their first columns has the bus."""
+    matrix = case.matrices[table]
+    if matrix.size > 1 and not _NO_EQUIPMENT.search(table):
+        builder.line = next(iter(case.lines.get(table, [])), 0)
+        for column in matrix.T[:3].tolist():
+            if all(bus in builder for bus in column):
+                for bus in column:
+                    builder.doubt(int(bus), f"the table '{table}' is not understood")
 
 
 def _read_buses(case: Script, builder: NetworkBuilder) -> tuple[dict[int, float], dict[int, float]]:
@@ -63,7 +93,8 @@ def _read_buses(case: Script, builder: NetworkBuilder) -> tuple[dict[int, float]
 
 
 def _read_generators(case: Script, builder: NetworkBuilder, kinds: dict[int, float]) -> None:
-    for row in _rows(case, "gen", builder):
+    fuels = case.texts.get("genfuel", [])
+    for index, row in enumerate(_rows(case, "gen", builder)):
         number, p, q, q_max, q_min, setpoint, _, status = row[:8]
         bus = _whole(number, "bus number", builder)
         builder.generator(
@@ -73,6 +104,7 @@ def _read_generators(case: Script, builder: NetworkBuilder, kinds: dict[int, flo
             setpoint=setpoint if kinds.get(bus) in (_PV, _SLACK) else None,
             q_min=q_min,
             q_max=q_max,
+            fuel=fuels[index] if index < len(fuels) else None,
             capacity=row[8] if len(row) > 8 and math.isfinite(row[8]) else None,
         )
 
@@ -100,8 +132,12 @@ def _read_devices(case: Script, builder: NetworkBuilder) -> None:
         start, end = _ends(row, builder)
         status, p_start, p_end, q_start, q_end = row[2:7]
         on, flows = _is_on(status, builder), builder.is_live(start) and builder.is_live(end)
-        builder.device("DC terminal", start, flows * complex(-p_start, q_start), in_service=on)
-        builder.device("DC terminal", end, flows * complex(p_end, q_end), in_service=on)
+        builder.device(DC_TERMINAL, start, flows * complex(-p_start, q_start), in_service=on)
+        builder.device(DC_TERMINAL, end, flows * complex(p_end, q_end), in_service=on)
+        if on and flows:
+            builder.approximate(
+                "it keeps its stored flows, and holds no voltage: DC line", f"{start}-{end}"
+            )
     for row in _rows(case, "storage", builder):
         bus, on = _whole(row[0], "bus number", builder), _is_on(row[16], builder)
         builder.device("storage unit", bus, -complex(row[1], row[2]), in_service=on)

@@ -22,6 +22,10 @@ _COMPRESSED = 15
 def read_mat(data: bytes, builder: NetworkBuilder) -> None:
     if data.startswith(b"MATLAB 7.3"):
         raise builder.error("this is a version 7.3 MAT-file", "save it with: save -v7")
+    if data.startswith(b"# Created by Octave"):
+        raise builder.error(
+            "this is Octave's text format, not a MAT-file", "save it with: save -v7"
+        )
     stream: Any = io.BytesIO(data)
     try:
         unzipped = _unzipped_size(data)
@@ -36,7 +40,7 @@ def read_mat(data: bytes, builder: NetworkBuilder) -> None:
     for name, value in _case_in(dict(variables), builder).items():
         if isinstance(value, np.ndarray) and value.dtype.kind in "fiub" and value.ndim == 2:
             case.matrices[name] = value.astype(float)
-        elif name == "bus_name" and isinstance(value, np.ndarray):
+        elif name in ("bus_name", "genfuel") and isinstance(value, np.ndarray):
             case.texts[name] = ["".join(map(str, np.ravel(each))).strip() for each in value.ravel()]
     read_case(case, builder)
 

@@ -15,9 +15,11 @@ _STRING = r"""(?<![\w)\].'])'(?:[^']|'')*'|"[^"]*\""""
 _CODE = re.compile(rf"(?:{_STRING}|(?!\.\.\.)[^%#])*")
 _PIECE = re.compile(rf"{_STRING}|[][(){{}};,]")
 _LITERAL = re.compile(r"([A-Za-z][\w.]*)\s*=\s*([\[{])")
+_APPENDED = re.compile(r"([A-Za-z][\w.]*)\(\s*end\s*\+\s*1\s*,\s*:\s*\)\s*=\s*\[")
 _TEXT = re.compile(rf"([A-Za-z][\w.]*)\s*=\s*({_STRING})")
 _FUNCTION = re.compile(r"function\b\s*(?:(\w+)\s*=|\[\s*(\w+)\s*\]\s*=)?")
 _SPACED_OPERATOR = re.compile(r"\s*([*/^])\s*|\s([+-])\s+")
+_MOST_CELLS = 5_000_000
 _OPENS_BLOCK = ("if", "for", "while", "switch", "try")
 
 Lines = list[tuple[int, str]]
@@ -60,6 +62,10 @@ def read_script(text: str, file: str) -> Script:
                 struct = f"{header[1] or header[2] or 'mpc'}."
             elif string := _TEXT.fullmatch(first):
                 script.texts[string[1]] = [_unquote(string[2])]
+            elif appended := _APPENDED.match(first):
+                joined = f"{appended[1]} = [{appended[1]}; {first[appended.end() :]}"
+                lines[0] = line, joined
+                _read_literal(next(_LITERAL.finditer(joined)), lines, workspace, script, file)
             elif literal := _LITERAL.match(first):
                 _read_literal(literal, lines, workspace, script, file)
             else:
@@ -148,15 +154,22 @@ def _read_literal(
         script.texts[name] = [_unquote(s) for _, code in body for s in re.findall(_STRING, code)]
         return
     rows: list[list[float]] = []
-    script.lines[name] = []
+    numbers: list[int] = []
     for number, code in body:
         for row in filter(str.strip, code.replace(",", " ").split(";")):
-            rows.append(_read_row(row, workspace, Span(file, number)))
-            script.lines[name].append(number)
-            if len(rows[-1]) != len(rows[0]):
+            if (earlier := workspace.matrices.get(row.strip())) is not None:
+                if earlier.size + len(rows) * earlier.shape[1] > _MOST_CELLS:
+                    raise UnsupportedCodeError(f"it makes a table of over {_MOST_CELLS:,} cells")
+                rows += earlier.tolist()
+                numbers += script.lines.get(row.strip(), [number] * len(earlier))
+            else:
+                rows.append(_read_row(row, workspace, Span(file, number)))
+                numbers.append(number)
+            if rows and len(rows[-1]) != len(rows[0]):
                 message = f"this row of {name} has {len(rows[-1])} values; the first has"
                 remedy = "give every row the same columns, with points as decimal marks"
                 raise error(f"{message} {len(rows[0])}", Span(file, number), remedy)
+    script.lines[name] = numbers
     workspace.matrices[name] = np.array(rows, dtype=float) if rows else np.zeros((0, 0))
 
 

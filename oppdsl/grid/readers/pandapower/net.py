@@ -11,21 +11,12 @@ from typing import Any
 from oppdsl.base.ids import BusId
 from oppdsl.grid.builder import NetworkBuilder
 from oppdsl.grid.readers.frames import Row, Rows
+from oppdsl.grid.readers.pandapower.injections import at_step, is_on, read_injections
 from oppdsl.grid.readers.windings import star_impedances
 
 _READ = ("bus", "bus_geodata", "switch", "line", "trafo", "trafo3w", "impedance")
-_READ_INJECTIONS = (
-    "load",
-    "asymmetric_load",
-    "motor",
-    "ext_grid",
-    "gen",
-    "sgen",
-    "shunt",
-    "dcline",
-)
-_BUS_COLUMNS = ("bus", "from_bus", "to_bus")
 _SIDES = ("hv", "mv", "lv")
+_MOST_PARALLEL = 100
 
 
 def read_net(tables: Mapping[str, Rows], frequency: float, builder: NetworkBuilder) -> None:
@@ -34,9 +25,7 @@ def read_net(tables: Mapping[str, Rows], frequency: float, builder: NetworkBuild
     net.read_switches()
     net.read_lines(frequency)
     net.read_transformers()
-    net.read_loads()
-    net.read_sources()
-    net.read_devices()
+    read_injections({n: rows for n, rows in tables.items() if n not in _READ}, net.kv, builder)
 
 
 class _Net:
@@ -60,7 +49,7 @@ class _Net:
             point = re.search(r"\[\s*([-+.\deE]+)\s*,\s*([-+.\deE]+)", row.text("geo"))
             self.builder.bus(
                 row.index,
-                _is_on(row),
+                is_on(row),
                 name=row.text("name") or None,
                 kv=row.number("vn_kv"),
                 zone=row.id("zone") if row.text("zone") else None,
@@ -73,6 +62,8 @@ class _Net:
     def read_switches(self) -> None:
         for row in self.rows("switch"):
             bus, element, closed = row.id("bus"), row.id("element"), row.flag("closed", True)
+            if row.text("et") not in ("b", "l", "t", "t3"):
+                raise self.builder.error(f"'et' is '{row.text('et')}'", "use b, l, t or t3")
             if row.text("et") != "b":
                 self.open_ends.update([] if closed else [(row.text("et"), element, bus)])
             elif closed and (ohms := row.number("z_ohm", 0.0)):
@@ -109,7 +100,9 @@ class _Net:
         for row in self.rows("impedance"):
             scale, impedance = base / row.number("sn_mva"), row.pair("rft_pu", "xft_pu")
             if impedance != row.pair("rtf_pu", "xtf_pu"):
-                self.builder.note("read as symmetric, by its from-to values: impedance", row.index)
+                self.builder.approximate(
+                    "read as symmetric, by its from-to values: impedance", row.index
+                )
             self._connect(
                 "",
                 row,
@@ -120,7 +113,7 @@ class _Net:
             )
 
     def read_transformers(self) -> None:
-        for row in self.rows("trafo"):
+        for row in map(self._at_its_tap, self.rows("trafo")):
             rating, ends = row.number("sn_mva"), (row.id("hv_bus"), row.id("lv_bus"))
             taps = [self._tap(row, side) for side in ("hv", "lv")]
             volts = [
@@ -132,14 +125,20 @@ class _Net:
                 "t", row, ends, volts, row.number("shift_degree", 0.0), impedance, core
             )
         for row in self.rows("trafo3w"):
-            self._three_windings(row)
+            self._three_windings(self._at_its_tap(row))
+
+    def _at_its_tap(self, row: Row) -> Row:
+        """With a tap table, its line for the position gives the ratio, angle and impedances."""
+        if not row.flag("tap_dependency_table"):
+            return row
+        return at_step(row, "tap_pos", self.rows("trafo_characteristic_table"), self.builder)
 
     def _three_windings(self, row: Row) -> None:
         buses = [row.id(f"{side}_bus") for side in _SIDES]
         closed = (
             self.builder.is_live(b) and ("t3", row.index, b) not in self.open_ends for b in buses
         )
-        if not (any(list(closed)) and _is_on(row)):
+        if not (any(list(closed)) and is_on(row)):
             self.builder.note("out of service, so left out: trafo3w", row.index)
             return
         ratings = [row.number(f"sn_{side}_mva") for side in _SIDES]
@@ -172,17 +171,26 @@ class _Net:
         for tap in ("tap", "tap2"):
             legacy = "Ideal" if row.flag(f"{tap}_phase_shifter") else "Ratio"
             kind = row.text(f"{tap}_changer_type") if f"{tap}_changer_type" in row.cells else legacy
-            if not (kind and row.text(f"{tap}_side") == side and row.text(f"{tap}_pos")):
+            if row.text(f"{tap}_side") != side or not row.text(f"{tap}_pos"):
                 continue
-            steps = row.number(f"{tap}_pos") - row.number(f"{tap}_neutral", 0.0)
+            if tap == "tap" and row.text("voltage_ratio"):
+                factor *= cmath.rect(
+                    row.number("voltage_ratio"), math.radians(row.number("angle_deg", 0.0))
+                )
+                continue
+            if kind not in ("Ideal", "Ratio", "Symmetrical") or not row.text(f"{tap}_neutral"):
+                continue
+            steps = row.number(f"{tap}_pos") - row.number(f"{tap}_neutral")
             change = steps * row.number(f"{tap}_step_percent", 0.0) / 100
             angle = math.radians(row.number(f"{tap}_step_degree", 0.0))
             if kind == "Ideal":
                 factor *= cmath.rect(1, steps * angle if angle else 2 * math.asin(change / 2))
             else:
                 factor *= 1 + cmath.rect(change, angle)
-        if row.flag("tap_dependency_table"):
-            self.builder.note("its tap table is not applied: transformer", row.index)
+        if row.flag("tap_dependent_impedance"):
+            self.builder.approximate(
+                "its impedance does not follow its tap: transformer", row.index
+            )
         return factor
 
     def _transformer(
@@ -216,94 +224,15 @@ class _Net:
         closed = [
             self.builder.is_live(b) and (kind, row.index, b) not in self.open_ends for b in ends
         ]
-        for _ in range(max(1, min(int(row.number("parallel", 1)), 100))):
-            if _is_on(row) and sum(closed) == 1:
+        if not 1 <= (count := row.number("parallel", 1)) <= _MOST_PARALLEL:
+            raise self.builder.error(f"'parallel' is {count:g}", f"use 1 to {_MOST_PARALLEL}")
+        name = row.text("name") or str(row.index)
+        for number in range(1, int(count) + 1):
+            data["circuit"] = name if count == 1 else f"{name}/{number}"
+            if is_on(row) and sum(closed) == 1:
                 self.builder.half_open(ends[closed[1]], is_start=closed[0], **data)
             else:
-                self.builder.branch(*ends, in_service=_is_on(row) and all(closed), **data)
-
-    def read_loads(self) -> None:
-        for row in self.rows("load"):
-            power = _power(row)
-            current, admittance = (_share(row, power, part) for part in ("const_i", "const_z"))
-            self.builder.load(
-                row.id("bus"), power - current - admittance, current, admittance, _is_on(row)
-            )
-        for row in self.rows("asymmetric_load"):
-            self.builder.load(row.id("bus"), _power(row), in_service=_is_on(row))
-        for row in self.rows("motor"):
-            shaft = (
-                row.number("pn_mech_mw")
-                * row.number("loading_percent", 100)
-                * row.number("scaling", 1)
-            )
-            active = shaft / row.number("efficiency_percent", 100)
-            power = complex(active, active * math.tan(math.acos(row.number("cos_phi"))))
-            self.builder.load(row.id("bus"), power, in_service=_is_on(row))
-        for row in self.rows("shunt"):
-            bus, steps = row.id("bus"), row.number("step", 1)
-            drawn = _power(row) * steps * (self.kv(bus) / row.number("vn_kv", self.kv(bus))) ** 2
-            if row.number("max_step", 1) > 1:
-                self.builder.device("switched shunt", bus, drawn=drawn, in_service=_is_on(row))
-            else:
-                self.builder.shunt(bus, drawn, _is_on(row))
-
-    def read_sources(self) -> None:
-        for table in ("ext_grid", "gen", "sgen"):
-            for row in self.rows(table):
-                bus, holds = row.id("bus"), table != "sgen"
-                self.builder.generator(
-                    bus,
-                    _is_on(row),
-                    power=_power(row),
-                    setpoint=row.number("vm_pu", 1.0) if holds else None,
-                    q_min=row.number("min_q_mvar", -math.inf),
-                    q_max=row.number("max_q_mvar", math.inf),
-                    capacity=row.number("max_p_mw") if row.text("max_p_mw") else None,
-                )
-                if _is_on(row) and (table == "ext_grid" or row.flag("slack")):
-                    angle = math.radians(row.number("va_degree", 0.0))
-                    self.builder.update(bus, slack=True, voltage=cmath.rect(1, angle))
-
-    def read_devices(self) -> None:
-        """Whatever else stands at a bus is an unknown injection, also if it is new to us."""
-        for row in self.rows("dcline"):
-            sent = row.number("p_mw")
-            arrives = abs(sent) * (1 - row.number("loss_percent", 0) / 100) - row.number(
-                "loss_mw", 0
-            )
-            powers = (-sent, arrives) if sent >= 0 else (arrives, sent)
-            for column, power in zip(("from_bus", "to_bus"), powers, strict=True):
-                self.builder.device("DC terminal", row.id(column), power, in_service=_is_on(row))
-        for table, rows in self.tables.items():
-            if table in (*_READ, *_READ_INJECTIONS) or not rows:
-                continue
-            for row in rows:
-                columns = [column for column in _BUS_COLUMNS if row.text(column)]
-                if not columns or "in_service" not in row.cells:
-                    self.builder.note("not used: the table", table)
-                    break
-                fed = _power(row) * (1 if table.endswith("sgen") else -1) - row.pair(
-                    "ps_mw", "qs_mvar"
-                )
-                for column in columns:
-                    drawn = row.pair("pz_mw", "qz_mvar")
-                    self.builder.device(table, row.id(column), fed, drawn, _is_on(row))
-
-
-def _is_on(row: Row) -> bool:
-    return row.flag("in_service", True)
-
-
-def _power(row: Row) -> complex:
-    phases = (row.pair(f"p{phase}_mw", f"q{phase}_mvar") for phase in ("", "_a", "_b", "_c"))
-    return sum(phases) * row.number("scaling", 1.0)
-
-
-def _share(row: Row, power: complex, part: str) -> complex:
-    both = row.number(f"{part}_percent", 0.0)
-    active, reactive = (row.number(f"{part}_{axis}_percent", both) / 100 for axis in "pq")
-    return complex(power.real * active, power.imag * reactive)
+                self.builder.branch(*ends, in_service=is_on(row) and all(closed), **data)
 
 
 def _short_circuit(row: Row, side: str, rating: float) -> complex:

@@ -8,18 +8,16 @@ from collections.abc import Iterator
 
 from oppdsl.grid.builder import NetworkBuilder
 from oppdsl.grid.readers.psse import devices, substations, transformers
-from oppdsl.grid.readers.psse.records import RawFile, Record
+from oppdsl.grid.readers.psse.records import Case, Record
 
 _PV, _SLACK, _ISOLATED = 2, 3, 4
-_FIXED_Q = 3
-_UNUSED = ("area", "multi-section line", "zone", "inter-area transfer", "owner")
+_BY_POWER_FACTOR, _FIXED_Q = 2, 3
+_UNUSED = ("area", "zone", "inter-area transfer", "owner", "rating set", "load type", "interface")
 
 
-def read_psse(text: str, builder: NetworkBuilder) -> None:
-    raw = RawFile(text, builder.file)
-    builder.line = raw.case.span.line
-    builder.set_base(raw.case.number("sbase", 100.0))
+def read_case(raw: Case, builder: NetworkBuilder) -> None:
     builder.note(f"read as version {raw.version}")
+    substations.switch_off_dead_nodes(raw)
 
     def section(name: str) -> Iterator[Record]:
         for record in raw.sections[name]:
@@ -34,18 +32,26 @@ def read_psse(text: str, builder: NetworkBuilder) -> None:
     for record in section("generator"):
         _read_generator(record, buses.get(record.bus()), builder)
     for record in section("branch"):
-        _read_line(record, builder)
+        _read_line(record, raw.threshold, builder)
     for record in section("switching device"):
         builder.switch(record.bus(), record.bus("j"), closed=record.is_on)
     windings = transformers.Transformers(raw, buses, builder)
     for record in section("transformer"):
         windings.read(record)
+    for record in section("transformer adjustment"):
+        if record.whole("tab"):
+            label = f"{record.bus()}-{record.bus('j')}"
+            builder.approximate("its impedance correction is not applied: transformer", label)
     for name, read in devices.READERS.items():
         for record in section(name):
             read(record, buses, builder)
-    idle = substations.idle_equipment(raw)
-    for record in section("substation"):
-        substations.read_substation(record, idle, builder)
+    for record in section("multi-section line"):
+        for bus in filter(None, (abs(record.whole(f"dum{n}")) for n in range(1, 10))):
+            builder.update(bus, dummy=True)
+            builder.note("inside a multi-section line, so no site for a PMU: bus", bus)
+    substations.read_substations(raw, builder)
+    if raw.sections["voltage droop"]:
+        builder.approximate("voltage droop is not modelled, so those units hold their setpoints")
     if unused := [name for name in _UNUSED if raw.sections[name]]:
         builder.note("not used: the section", *unused)
 
@@ -67,6 +73,8 @@ def _read_bus(record: Record, builder: NetworkBuilder) -> bool:
     )
     if shunt := record.pair("gl", "bl").conjugate():
         builder.shunt(record.bus(), shunt)
+    if load := record.pair("pl", "ql"):  # version 23
+        builder.load(record.bus(), load)
     return kind != _ISOLATED
 
 
@@ -75,42 +83,58 @@ def _read_load(record: Record, builder: NetworkBuilder) -> None:
     # YQ, unlike QL and IQ, is negative for an inductive load.
     parts = record.pair("pl", "ql"), record.pair("ip", "iq"), record.pair("yp", "yq").conjugate()
     builder.load(bus, *parts, in_service=on)
-    if record.whole("dgenm") and (embedded := record.pair("dgenp", "dgenq")):
-        builder.device("distributed generation", bus, embedded, in_service=on)
+    if embedded := record.pair("dgenp", "dgenq"):
+        running = on and bool(record.whole("dgenm"))
+        builder.device("distributed generation", bus, embedded, in_service=running)
 
 
 def _read_generator(record: Record, bus: Record | None, builder: NetworkBuilder) -> None:
     kind = abs(bus.whole("ide", 1)) if bus else _ISOLATED
     q_min, q_max = record.number("qb", -9999.0), record.number("qt", 9999.0)
+    if record.whole("wmod") == _BY_POWER_FACTOR:
+        q_max = abs(record.number("pg") * math.tan(math.acos(record.number("wpf", 1.0))))
+        q_min = -q_max
     fixed = q_min == q_max or record.whole("wmod") == _FIXED_Q
-    setpoint = None
+    setpoint = remote = None
     if bus and (kind == _SLACK or (kind == _PV and not fixed)):
         setpoint = record.number("vs", 1.0)
         if record.whole("ireg") not in (0, record.bus()) and record.is_on:
+            remote = (record.bus("ireg"), setpoint) if kind == _PV else None
             setpoint = bus.number("vm", 1.0)
-            note = "a generator that controls a remote bus holds its own stored voltage, at bus"
-            builder.note(note, record.bus())
     capacity = record.number("pt", 9999.0)
     builder.generator(
         record.bus(),
         in_service=record.is_on,
         power=record.pair("pg", "qg"),
         setpoint=setpoint,
+        remote=remote,
+        share=record.number("rmpct", 100.0),
         q_min=q_min,
         q_max=q_max,
         capacity=None if capacity == 9999 else capacity,
     )
 
 
-def _read_line(record: Record, builder: NetworkBuilder) -> None:
+def _read_line(record: Record, threshold: float, builder: NetworkBuilder) -> None:
     if not record.text("x"):
         raise record.error("has no reactance X", "is the line cut short?")
+    impedance, ratio, shift = record.pair("r", "x"), record.number("ratio"), record.number("angle")
+    is_switch = record.text("id").startswith(("@", "*"))
+    negligible = not impedance.real and abs(impedance) <= threshold and not (ratio or shift)
+    # Some writers of version 36 have no such field, and then the length follows, with its point.
+    bypassed = (
+        record.text("bypass") == "1" and record.text("met").isdigit() and "." in record.text("len")
+    )
     builder.branch(
         record.bus(),
         record.bus("j"),
         in_service=record.is_on,
-        impedance=record.pair("r", "x"),
+        impedance=0j if is_switch or negligible or bypassed else impedance,
         charging=record.number("b"),
+        ratio=ratio or 1.0,
+        shift=shift,
         start_shunt=record.pair("gi", "bi"),
         end_shunt=record.pair("gj", "bj"),
+        transformer=bool(ratio or shift),
+        circuit=record.text("id") or None,
     )

@@ -7,21 +7,24 @@ from __future__ import annotations
 
 import cmath
 import math
+import operator
 from collections.abc import Mapping
 from itertools import pairwise
 
 from oppdsl.grid.builder import NetworkBuilder
-from oppdsl.grid.readers.psse.records import RawFile, Record
+from oppdsl.grid.readers.psse.records import Case, Record
 from oppdsl.grid.readers.windings import star_impedances
 
-_WINDINGS_IN_SERVICE = {0: (), 1: (0, 1, 2), 2: (0, 2), 3: (0, 1), 4: (1, 2)}
+WINDINGS_IN_SERVICE = {0: (), 1: (0, 1, 2), 2: (0, 2), 3: (0, 1), 4: (1, 2)}
 _PHASE_SHIFTERS = (3, 5)
 
 
 class Transformers:
-    def __init__(self, raw: RawFile, buses: Mapping[int, Record], builder: NetworkBuilder) -> None:
+    def __init__(self, raw: Case, buses: Mapping[int, Record], builder: NetworkBuilder) -> None:
         self.buses = buses
         self.builder = builder
+        self.old = raw.version <= 30
+        """Whether the range of a table says if it goes by angle."""
         self.tables = dict(
             _table(each, raw.version) for each in raw.sections["impedance correction"]
         )
@@ -33,14 +36,17 @@ class Transformers:
         for code, most in (("cw", 3), ("cz", 3), ("cm", 2)):
             if not 1 <= record.whole(code, 1) <= most:
                 raise record.error(f"has {code.upper()} = {record.text(code)}", f"use 1 to {most}")
-        if status not in _WINDINGS_IN_SERVICE:
+        if status not in WINDINGS_IN_SERVICE:
             raise record.error(f"has STAT = {status}", "use 0 to 4")
         if not impedances.text("x1"):
             raise impedances.error("has no reactance", "is a line of the transformer missing?")
         live = [
-            builder.is_live(bus) and n in _WINDINGS_IN_SERVICE[status] for n, bus in enumerate(ends)
+            builder.is_live(bus)
+            and n in WINDINGS_IN_SERVICE[status]
+            and bus not in record.open_ends
+            for n, bus in enumerate(ends)
         ]
-        if len(windings) == 2 and not (status and all(map(builder.is_live, ends))):
+        if len(windings) == 2 and not (record.is_on and all(map(builder.is_live, ends))):
             builder.branch(ends[0], ends[1], in_service=False)
         elif len(windings) == 2:
             first, second = (
@@ -55,6 +61,7 @@ class Transformers:
                 shift=windings[0].number("ang"),
                 start_shunt=self._magnetising(record),
                 transformer=True,
+                circuit=record.text("id") or None,
             )
         elif any(live):
             self._read_three(record, ends, live)
@@ -66,18 +73,28 @@ class Transformers:
         magnitude, angle = impedances.number("vmstar", 1.0), impedances.number("anstar")
         label = "-".join(map(str, ends))
         star = self.builder.star(label, voltage=cmath.rect(magnitude, math.radians(angle)))
-        legs = star_impedances(*(self._impedance(record, pair) for pair in (1, 2, 3)))
-        for bus, winding, leg, on in zip(ends, windings, legs, live, strict=True):
-            ratio = self._ratio(record, winding, bus) if on else 1.0
+        ratios = [
+            self._ratio(record, w, bus) if on else 1.0
+            for w, bus, on in zip(windings, ends, live, strict=True)
+        ]
+        factors = list(map(self._correction, windings, ratios))
+        pairs = [self._impedance(record, pair) for pair in (1, 2, 3)]
+        # ZCOD: 0, the factors act on the windings' legs; 1, on the impedances between the buses.
+        if record.whole("zcod"):
+            legs = star_impedances(*map(operator.mul, pairs, factors))
+        else:
+            legs = list(map(operator.mul, star_impedances(*pairs), factors))
+        for bus, winding, leg, ratio, on in zip(ends, windings, legs, ratios, live, strict=True):
             self.builder.branch(
                 bus,
                 star,
                 in_service=on,
-                impedance=leg * self._correction(winding, ratio),
+                impedance=leg,
                 ratio=ratio,
                 shift=winding.number("ang"),
                 start_shunt=self._magnetising(record) if on and winding is windings[0] else 0,
                 transformer=True,
+                circuit=record.text("id") or None,
             )
 
     def _ratio(self, record: Record, winding: Record, bus: int) -> float:
@@ -115,9 +132,17 @@ class Transformers:
         if not (number := winding.whole("tab")):
             return 1
         if not (points := self.tables.get(number)):
-            self.builder.note("not in the file, so not applied: impedance correction table", number)
+            self.builder.approximate(
+                "not in the file, so not applied: impedance correction table", number
+            )
             return 1
-        at = winding.number("ang") if abs(winding.whole("cod")) in _PHASE_SHIFTERS else ratio
+        of_angles = points[0][0] < 0.5 or points[-1][0] > 1.5
+        shifts = abs(winding.whole("cod")) in _PHASE_SHIFTERS
+        at = (
+            winding.number("ang")
+            if shifts or (of_angles and (self.old or points[0][0] <= 0))
+            else ratio
+        )
         for (low, before), (high, after) in pairwise(points):
             if low <= at < high:
                 return before + (after - before) * (at - low) / (high - low)

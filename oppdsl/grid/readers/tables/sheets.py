@@ -7,9 +7,11 @@ import io
 import math
 import re
 import warnings
-from collections.abc import Iterator, Sequence
+import zipfile
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import islice
+from pathlib import Path
 from typing import Any
 
 from oppdsl.base.diagnostics import Span, error, import_extra
@@ -28,6 +30,9 @@ _NUMBERS = {
     for mark, other in (".,", ",.")
 }
 _BLANKS = ("", "-", "n/a", "na", "nan", "null", "#n/a")
+_THOUSANDS = re.compile(rf"[1-9][0-9]{{0,2}}(?:([.,]|{_GROUPED})[0-9]{{3}})(?:\1[0-9]{{3}})*")
+_END = "\x01"
+UNCALCULATED = "#UNCALCULATED"
 
 Rows = Iterator[tuple[int, list[str]]]
 
@@ -59,6 +64,11 @@ class Record:
             return readings[self.decimal_mark] if self.decimal_mark else cell
         return next(iter(readings.values()), cell)
 
+    def is_unreadable(self, column: str) -> bool:
+        """Whether a cell says that its value is not known, as #N/A does. A dash says "none"."""
+        text = (self.text(column) or "").lower()
+        return text.startswith("#") or (text in _BLANKS and text not in ("", "-"))
+
     def number(self, column: str, default: float = 0.0) -> float:
         value = self.value(column)
         if isinstance(value, str):
@@ -74,6 +84,14 @@ class Sheet:
     columns: tuple[str, ...]
     records: list[Record]
     notes: tuple[str, ...] = ()
+    name: str = ""
+    """Of its worksheet or file."""
+    guessed: tuple[str, ...] = ()
+    """Those of the columns that are further names for others."""
+    unnamed: bool = False
+    """Whether a column other than the first has data but no header."""
+    strays: tuple[int, ...] = ()
+    """The lines above the header that look like data."""
 
 
 @dataclass(frozen=True)
@@ -83,6 +101,8 @@ class RawSheet:
     rows: Rows
     usual_mark: str | None
     notes: tuple[str, ...] = ()
+    name: str = ""
+    hidden: bool = False
 
 
 def raw_sheets(data: bytes, file: str) -> Iterator[RawSheet]:
@@ -93,12 +113,26 @@ def raw_sheets(data: bytes, file: str) -> Iterator[RawSheet]:
         raise error("this is an old or locked Excel file", Span(file), "save it as xlsx or CSV")
     text, assumed = decode(data, file)
     notes = (f"{file} is not UTF-8, so it was read as {CODE_PAGE}",) if assumed else ()
-    for delimiter in ",;\t|":
-        yield RawSheet(_csv_rows(text, delimiter, file), {",": ".", ";": ","}.get(delimiter), notes)
+    for delimiter in ",;\t| ":
+        mark = {",": ".", ";": ",", " ": "."}.get(delimiter)
+        yield RawSheet(_csv_rows(text, delimiter, file), mark, notes, Path(file).stem)
 
 
-def below_header(raw: RawSheet, header: Span, columns: Sequence[str], ids: Sequence[str]) -> Sheet:
-    """The records under a header. Cells of the columns `ids` are read as bus ids."""
+def below_header(
+    raw: RawSheet,
+    header: Span,
+    columns: Sequence[str],
+    ids: Sequence[str],
+    copies: Mapping[str, str] | None = None,
+) -> Sheet:
+    """The records under a header.
+
+    Cells of the columns `ids` are read as bus ids. `copies` are further names for some columns.
+    """
+    if any(columns[MAX_COLUMNS:]):
+        raise error(
+            f"the table has more than {MAX_COLUMNS} columns", header, "keep those of the grid"
+        )
     named = [column for column in columns if column]
     if repeated := [column for column in named if named.count(column) > 1]:
         raise error(f"two columns mean '{repeated[0]}'", header, "rename or remove one of them")
@@ -106,19 +140,60 @@ def below_header(raw: RawSheet, header: Span, columns: Sequence[str], ids: Seque
     if rows and rows[-1][0] - header.line > MAX_ROWS:
         raise error(f"the table has more than {MAX_ROWS:,} rows", header, "is it the right file?")
     mark = _decimal_mark([cell for _, row in rows for cell in row], raw.usual_mark)
-    records = []
+    as_id = _id_reader(
+        [row[n] for _, row in rows for n in map(columns.index, ids) if n < len(row)], mark
+    )
+    records, unnamed = [], False
     for line, row in rows:
         span = Span(header.file, line)
+        _refuse_open_quote(row, len(columns), span)
+        unnamed |= any(
+            cell and not column for column, cell in zip(columns[1:], row[1:], strict=False)
+        )
         if any(row[len(columns) :]) or len(row) <= columns.index(named[-1]):
             message = f"this row has {len(row)} cells, and the header has {len(columns)}"
             raise error(message, span, "is the file cut short, or does a cell need quotes?")
         cells: dict[str, BusId] = {
-            column: parse_id(cell) if column in ids else cell
+            column: as_id(cell) if column in ids else cell
             for column, cell in zip(columns, row, strict=False)
             if column and cell
         }
+        cells |= {new: cells[old] for new, old in (copies or {}).items() if old in cells}
         records.append(Record(span, cells, mark))
-    return Sheet(header, tuple(named), records, raw.notes)
+    return Sheet(
+        header,
+        (*named, *(copies or ())),
+        records,
+        raw.notes,
+        raw.name,
+        tuple(copies or ()),
+        unnamed,
+    )
+
+
+def _refuse_open_quote(row: list[str], width: int, span: Span) -> None:
+    """A stray quote swallows the rows that follow it."""
+    for cell in (cell for cell in row if "\n" in cell):
+        later = cell.split("\n")[1:]
+        like_rows = any(line.count(mark) >= max(1, width - 1) for line in later for mark in ",;\t|")
+        if like_rows or cell.endswith(_END):
+            raise error("a quote in this row is left open", span, 'close it, or write it twice: ""')
+
+
+def _id_reader(cells: list[str], mark: str | None) -> Callable[[str], BusId]:
+    """`1,000` is a thousand, unless every id is written with such decimals."""
+    numbers = [cell for cell in cells if cell[:1].isdigit()]
+    if all(cell.endswith((".000", ",000")) for cell in numbers):
+        return parse_id
+    points_group = mark == "," or any(re.fullmatch(r"[0-9]{1,3}\.000", cell) for cell in numbers)
+
+    def as_id(cell: str) -> BusId:
+        grouped = len(cell) > 4 and _THOUSANDS.fullmatch(cell)
+        if grouped and (grouped[1] != "." or points_group):
+            return parse_id(cell.replace(grouped[1], ""))
+        return parse_id(cell)
+
+    return as_id
 
 
 def _readings(cell: str) -> dict[str, float]:
@@ -144,13 +219,24 @@ def _decimal_mark(cells: list[str], usual: str | None) -> str | None:
 
 
 def _csv_rows(text: str, delimiter: str, file: str) -> Rows:
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+    """A quote that is never closed takes in a mark that follows the last line."""
+    if delimiter == " ":
+        text = re.sub(r"(?m)[ \t]+$", "", text).replace("\t", " ")
+    reader = csv.reader(io.StringIO(f"{text}\n{_END}"), delimiter=delimiter, skipinitialspace=True)
+    line = 1
     try:
         for row in reader:
-            yield reader.line_num, [cell.strip() for cell in row[:MAX_COLUMNS]]
+            if row != [_END]:
+                yield line, _within_limit([cell.strip() for cell in row])
+            line = reader.line_num + 1
     except csv.Error as failure:
-        span = Span(file, reader.line_num)
+        span = Span(file, line)
         raise error(f"cannot read this row: {failure}", span, "is a quote left open?") from None
+
+
+def _within_limit(cells: list[str]) -> list[str]:
+    """All that lies past the limit shows as one cell too many."""
+    return cells[:MAX_COLUMNS] + [cell for cell in cells[MAX_COLUMNS:] if cell][:1]
 
 
 def _worksheets(data: bytes, file: str) -> Iterator[RawSheet]:
@@ -160,12 +246,22 @@ def _worksheets(data: bytes, file: str) -> Iterator[RawSheet]:
     def damaged(failure: Exception) -> Exception:
         return error(f"cannot read the workbook: {failure}", Span(file), "save it again as xlsx")
 
-    def rows(worksheet: Any) -> Rows:
+    def cells(worksheet: Any) -> Iterator[Any]:
+        worksheet.reset_dimensions()
+        yield from worksheet.iter_rows(values_only=True)
+
+    def rows(number: int) -> Rows:
         width = 0
         try:
-            worksheet.reset_dimensions()
-            for line, row in enumerate(worksheet.iter_rows(values_only=True), 1):
-                texts = [_cell_text(value) for value in row[:MAX_COLUMNS]]
+            stored, written = (cells(book.worksheets[number]) for book in (books[0], books[-1]))
+            for line, row in enumerate(stored, 1):
+                texts = list(map(cell_text, row))
+                if len(books) > 1:
+                    pairs = zip(texts, next(written), strict=True)
+                    texts = [
+                        text or UNCALCULATED * str(source).startswith("=") for text, source in pairs
+                    ]
+                texts = _within_limit(texts)
                 width = max(width, len(texts))
                 yield line, texts + [""] * (width - len(texts))
         except Exception as failure:  # openpyxl has no exception class of its own
@@ -173,16 +269,27 @@ def _worksheets(data: bytes, file: str) -> Iterator[RawSheet]:
 
     try:
         with warnings.catch_warnings(action="ignore"):
-            workbook = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
+            books = [
+                openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=data_only)
+                for data_only in ((True, False) if _has_bare_formula(data) else (True,))
+            ]
     except Exception as failure:
         raise damaged(failure) from None
-    for worksheet in workbook.worksheets:
-        yield RawSheet(rows(worksheet), None)
+    for number, worksheet in enumerate(books[0].worksheets):
+        yield RawSheet(rows(number), None, (), worksheet.title, worksheet.sheet_state != "visible")
 
 
-def _cell_text(value: object) -> str:
+def _has_bare_formula(data: bytes) -> bool:
+    """A program that writes a formula stores no value for it, and the cell would read as blank."""
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        sheets = (name for name in archive.namelist() if name.startswith("xl/worksheets/"))
+        bare = re.compile(rb"<c (?![^>]*t=.str)[^>]*><f[^<]*</f>(?:<v ?/>|<v></v>|</c>)")
+        return any(bare.search(archive.read(name)) for name in sheets)
+
+
+def cell_text(value: object) -> str:
     """A stored number is spelled so that no reader could take its point for a thousands mark."""
     if isinstance(value, float):
-        text = str(int(value)) if value.is_integer() else repr(value)
+        text = str(int(value)) if value.is_integer() else repr(float(value))
         return text + "0" if len(_readings(text)) > 1 and "." in text else text
     return "" if value is None else str(value).strip()

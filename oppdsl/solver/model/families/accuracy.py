@@ -19,7 +19,7 @@ from oppdsl.solver.observability.weak_spots import WeakSpots
 
 ERROR_BOUND = Family("error_bound", Shortcut.PRUNING)
 
-_ROUND_OFF = 1 + 5e-7
+_ROUND_OFF = 1 + 5e-10
 """An error that equals its bound on paper meets it. The verifier allows twice as much."""
 _ALIKE = 0.9
 """The squared correlation of two errors that one row is likely to mend together."""

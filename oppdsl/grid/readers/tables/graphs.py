@@ -1,0 +1,91 @@
+"""Graphs as tables: the data of nodes and edges are the columns of buses and branches."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+from xml.etree import ElementTree
+
+from oppdsl.base.diagnostics import Span, error
+from oppdsl.base.files import refuse_entities
+from oppdsl.base.ids import BusId, parse_id
+from oppdsl.grid.readers.tables.collection import Collection, Role
+from oppdsl.grid.readers.tables.layouts import BRANCHES, BUSES, Layout
+from oppdsl.grid.readers.tables.sheets import Record, Sheet, cell_text
+
+Data = Mapping[Any, Any]
+
+
+def sheet_of(rows: Iterable[Data], layout: Layout, source: str) -> Sheet:
+    """A table that is already in memory. Its rows count from 1, in place of lines."""
+    named = [
+        {layout.column(str(key)): cell_text(cell) for key, cell in row.items()} for row in rows
+    ]
+    columns = list(dict.fromkeys(column for row in named for column in row))
+    guesses, records = layout.guesses(columns), []
+    for number, row in enumerate(named, 1):
+        cells: dict[str, BusId] = {
+            column: cell for column, cell in row.items() if cell not in ("", "nan", "<NA>")
+        }
+        cells |= {new: cells[old] for new, old in guesses.items() if old in cells}
+        cells |= {
+            column: parse_id(str(cells[column])) for column in layout.required if column in cells
+        }
+        records.append(Record(Span(source, number), cells))
+    return Sheet(Span(source), (*columns, *guesses), records, name=source)
+
+
+def graph_tables(
+    nodes: Iterable[tuple[Any, Data]],
+    edges: Iterable[tuple[Any, Any, Data]],
+    directed: bool,
+    source: str,
+) -> Collection:
+    """In a directed graph, two opposite edges are one branch."""
+    kept, unpaired = [], dict[tuple[Any, Any], int]()
+    for start, end, data in edges:
+        if directed and unpaired.get((end, start)):
+            unpaired[end, start] -= 1
+            continue
+        unpaired[start, end] = unpaired.get((start, end), 0) + 1
+        kept.append({**_without(data, BRANCHES), "from": start, "to": end})
+    tables = Collection()
+    buses = [{**_without(data, BUSES), "id": node} for node, data in nodes]
+    tables.add(Role.BUSES, sheet_of(buses, BUSES, source))
+    tables.add(Role.BRANCHES, sheet_of(kept, BRANCHES, source))
+    return tables
+
+
+def graphml_tables(data: bytes, file: str) -> Collection:
+    refuse_entities(data, file)
+    try:
+        root = ElementTree.fromstring(data)
+    except (ElementTree.ParseError, LookupError, ValueError) as failure:
+        line = getattr(failure, "position", [0])[0]
+        raise error(f"invalid XML: {failure}", Span(file, line), "is the file cut short?") from None
+    graphs = root.findall(".//{*}graph")
+    if len(graphs) != 1 or root.find(".//{*}hyperedge") is not None:
+        message = "the file must hold one graph, with no nested graphs or hyperedges"
+        raise error(message, Span(file), "save the grid alone, as plain nodes and edges")
+    keys = {key.get("id"): key for key in root.findall("{*}key")}
+
+    def values(element: ElementTree.Element, kind: str) -> Data:
+        own = (key for key in keys.values() if key.get("for", "all") in (kind, "all"))
+        texts = {key.get("id"): key.findtext("{*}default") for key in own}
+        texts |= {each.get("key"): each.text for each in element.findall("{*}data")}
+        return {
+            keys[key].get("attr.name", key) if key in keys else key: text
+            for key, text in texts.items()
+        }
+
+    nodes = [(node.get("id"), values(node, "node")) for node in graphs[0].findall("{*}node")]
+    edges = [
+        (e.get("source"), e.get("target"), values(e, "edge")) for e in graphs[0].findall("{*}edge")
+    ]
+    return graph_tables(nodes, edges, graphs[0].get("edgedefault") == "directed", file)
+
+
+def _without(data: Data, layout: Layout) -> Data:
+    return {
+        key: cell for key, cell in data.items() if layout.column(str(key)) not in layout.required
+    }
