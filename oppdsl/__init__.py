@@ -1,10 +1,24 @@
-"""PMU placement studies as code. The names below are the whole public API."""
+"""PMU placement studies as code. The names below are the whole public API.
 
-from oppdsl.api import build_model, load, solve, verify
-from oppdsl.base.diagnostics import InputError, InternalError
-from oppdsl.base.vocabulary import Status
-from oppdsl.language.schema import Study
-from oppdsl.results.result import Result, Verdict
+Each is imported when first used, so that the command line starts at once.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from oppdsl.api import (
+        InputError,
+        InternalError,
+        Result,
+        Status,
+        Study,
+        Verdict,
+        build_model,
+        load,
+        solve,
+        verify,
+    )
 
 __all__ = [
     "InputError",
@@ -18,3 +32,13 @@ __all__ = [
     "solve",
     "verify",
 ]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in __all__:
+        raise AttributeError(f"module 'oppdsl' has no attribute {name!r}")
+    return getattr(import_module("oppdsl.api"), name)
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

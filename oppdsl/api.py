@@ -1,4 +1,4 @@
-"""The functions of the public Python API."""
+"""The public Python API."""
 
 from __future__ import annotations
 
@@ -7,17 +7,32 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from oppdsl.base.diagnostics import error
+from oppdsl.base.diagnostics import InputError, InternalError
 from oppdsl.base.ids import BusId
+from oppdsl.base.vocabulary import Status
 from oppdsl.compiler.networks import Networks
 from oppdsl.language.loader import load_whole
 from oppdsl.language.schema import BASE, Study
 from oppdsl.results.result import Result, Verdict
+from oppdsl.runner.options import Options
 from oppdsl.runner.parallel.interruption import Interruption
 from oppdsl.runner.parallel.processes import run_here
 from oppdsl.runner.placements import Wiring, named_placement, with_wiring
 from oppdsl.runner.scenarios import Scenario, prepare
 from oppdsl.verifier.judge import judge
+
+__all__ = [
+    "InputError",
+    "InternalError",
+    "Result",
+    "Status",
+    "Study",
+    "Verdict",
+    "build_model",
+    "load",
+    "solve",
+    "verify",
+]
 
 StudyOrPath = Study | str | PathLike[str]
 
@@ -39,8 +54,7 @@ def solve(
     use_lock: bool = True,
 ) -> Result:
     """Solve one scenario, and verify the placement. `study.scenarios` names the others."""
-    if time_limit is not None and not time_limit > 0:
-        raise error(f"the time limit is {time_limit}", remedy="give a positive number of seconds")
+    Options([scenario], time_limit, alternatives=alternatives)
     prepared = _scenario(study, scenario, use_lock)
     (solved,) = run_here([prepared.task(time_limit, alternatives)], lambda *_: None, Interruption())
     return prepared.result(solved)

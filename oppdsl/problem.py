@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from functools import cached_property
+from decimal import Decimal
+from functools import cached_property, lru_cache
 from typing import TypeVar
 
 from oppdsl.base.diagnostics import Span
@@ -91,6 +93,17 @@ class Prices:
     substation: Mapping[int, float]
     """By the substation's first bus; absent where it costs nothing."""
     weight: tuple[float, ...]
+
+    @staticmethod
+    @lru_cache(maxsize=4096)
+    def millionths(amount: float) -> int:
+        """Of the decimal that was written, and not of its binary form; rounded down."""
+        return math.floor(Decimal(repr(amount)).scaleb(Prices.DECIMALS))
+
+    @staticmethod
+    def amount(millionths: int) -> float:
+        whole, rest = divmod(millionths, 10**Prices.DECIMALS)
+        return float(millionths / 10**Prices.DECIMALS) if rest else int(whole)
 
 
 @dataclass(frozen=True)

@@ -220,15 +220,20 @@ def islanded(case, opened):
     return small if len(small) < len(large) else set()
 
 
+@cache
+def exact(amount):
+    return Fraction(repr(amount))
+
+
 def cost(case, new):
     if not case.prices:
         return len(new)
     opened = {case.yards[bus] for bus in new} - {case.yards[bus] for bus in case.union("existing")}
-    return round(sum(case.prices[bus] for bus in new) + case.opening * len(opened), 6)
+    return sum(exact(case.prices[bus]) for bus in new) + exact(case.opening) * len(opened)
 
 
 def weight(case, buses):
-    return sum(case.weights[bus] if case.weights else 1 for bus in buses)
+    return sum(exact(case.weights[bus]) if case.weights else 1 for bus in buses)
 
 
 def is_valid(case, wiring, by_rank=False):
@@ -240,7 +245,7 @@ def is_valid(case, wiring, by_rank=False):
         case.union("install") <= set(wiring)
         and not new & case.union("forbid")
         and all(len(new & buses) <= count for buses, count in case.each("pmus"))
-        and all(cost(case, new) <= amount for (amount,) in case.each("cost"))
+        and all(cost(case, new) <= exact(amount) for (amount,) in case.each("cost"))
         and all(
             len(wires) <= count for (count,) in case.each("channels") for wires in wiring.values()
         )

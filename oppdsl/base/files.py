@@ -18,6 +18,7 @@ MAX_GRID_BYTES = 512 * MEGABYTE
 MAX_UNZIPPED_BYTES = 2048 * MEGABYTE
 CODE_PAGE = "Windows-1252"
 
+_DRAFTS: set[Path] = set()
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -86,17 +87,28 @@ def refuse_entities(data: bytes, file: str) -> None:
 
 
 def write_text(path: Path, text: str) -> None:
+    write_bytes(path, text.encode("utf-8", errors="replace"))
+
+
+def discard_drafts() -> None:
+    """For an exit that will not unwind."""
+    for draft in list(_DRAFTS):
+        draft.unlink(missing_ok=True)
+
+
+def write_bytes(path: Path, data: bytes) -> None:
     """Write whole or not at all: an interruption leaves the old file as it was."""
     target = Path(os.path.realpath(path))
     draft = target.with_name(f".{uuid.uuid4().hex}.tmp")
     try:
         if path.exists() and not path.is_file() and not path.is_dir():
-            path.write_text(text, encoding="utf-8")  # a pipe or device cannot be replaced
+            path.write_bytes(data)  # a pipe or device cannot be replaced
             return
         target.parent.mkdir(parents=True, exist_ok=True)
         try:
-            with draft.open("x", encoding="utf-8", errors="replace", newline="") as file:
-                file.write(text)
+            _DRAFTS.add(draft)
+            with draft.open("xb") as file:
+                file.write(data)
                 file.flush()
                 os.fsync(file.fileno())
             if target.is_file():
@@ -104,6 +116,7 @@ def write_text(path: Path, text: str) -> None:
             os.replace(draft, target)
         finally:
             draft.unlink(missing_ok=True)
+            _DRAFTS.discard(draft)
     except OSError as failure:
         message = f"cannot write '{path}': {_reason(failure)}"
         raise error(message, remedy="choose a file in a folder that you can write to") from None

@@ -1,57 +1,26 @@
-"""The command line: arguments in, exit status out."""
+"""The command line: arguments in, exit status out.
+
+This module imports little, so that Ctrl-C is in hand from the first moment.
+"""
 
 from __future__ import annotations
 
 import gc
-import io
+import os
+import signal
 import sys
-from importlib.metadata import version
-from typing import Annotated
+from contextlib import suppress
+from typing import Any
 
-import typer
-
-from oppdsl.cli import authoring, inspecting, solving
-from oppdsl.cli.common import guarded
-
-app = typer.Typer(
-    help="PMU placement studies as code: proven optimal, and independently verified.",
-    epilog="Exit status: 0 all passed; 1 a study or a placement did not; 2 bad input.",
-    no_args_is_help=True,
-    add_completion=False,
-    pretty_exceptions_enable=False,
-    rich_markup_mode=None,
-)
-for command in (
-    solving.solve,
-    solving.check,
-    inspecting.verify,
-    inspecting.explain,
-    solving.test,
-    solving.lock,
-    inspecting.diff,
-    inspecting.modal,
-    inspecting.network,
-    authoring.export,
-    authoring.init,
-    authoring.schema,
-):
-    app.command()(guarded(command))
+_BAD_OUTPUT, _INTERRUPTED = 2, 130
 
 
-def _show_version(asked: bool) -> None:
-    if asked:
-        print(f"oppdsl {version('oppdsl')}")
-        raise typer.Exit
+def __getattr__(name: str) -> Any:
+    if name != "app":
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    from oppdsl.cli.commands import app
 
-
-@app.callback()
-def _options(
-    _: Annotated[
-        bool,
-        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
-    ] = False,
-) -> None:
-    pass
+    return app
 
 
 def collect_less_often() -> None:
@@ -60,11 +29,28 @@ def collect_less_often() -> None:
 
 
 def main() -> None:
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="replace")
+    signal.signal(signal.SIGINT, _leave)
+    from oppdsl.cli.streams import guard_streams
+
+    output = guard_streams()
     collect_less_often()
     try:
-        app(prog_name="oppdsl")
+        __getattr__("app")(prog_name="oppdsl")
+    except KeyboardInterrupt:
+        _leave()
     finally:
+        signal.signal(signal.SIGINT, signal.SIG_IGN)
         gc.freeze()  # spares a last collection at exit
+        if reason := output.loss():
+            print(f"error: cannot write the output: {reason}", file=sys.stderr)
+            sys.exit(_BAD_OUTPUT)
+
+
+def _leave(*_: object) -> None:
+    """At once: an exception could surface anywhere, even inside an import or a finaliser."""
+    with suppress(Exception):
+        sys.modules["oppdsl.base.files"].discard_drafts()
+    for stream in (sys.stdout, sys.stderr):
+        with suppress(Exception):
+            stream.flush()
+    os._exit(_INTERRUPTED)

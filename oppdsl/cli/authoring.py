@@ -10,14 +10,15 @@ import typer
 from oppdsl import api
 from oppdsl.base.diagnostics import error
 from oppdsl.base.files import write_text
-from oppdsl.cli.common import AsJson, Exit, Force, OneScenario, StudyFile, claim_output, print_json
+from oppdsl.cli.common import AsJson, Exit, Force, OneScenario, StudyFile, print_json
+from oppdsl.cli.outputs import Output, claim, spare_inputs
 from oppdsl.grid.sources import is_case_name, open_network
 from oppdsl.language.loader import SUFFIXES
-from oppdsl.language.schema import BASE, json_schema
+from oppdsl.language.schema import BASE, files_of, json_schema, scenario_named
 from oppdsl.report.console import line
 from oppdsl.report.starter import starter_study
 
-Output = Annotated[
+Target = Annotated[
     Path | None, typer.Option("--output", "-o", metavar="FILE", help="Else standard output.")
 ]
 _MODEL_MARKS = {".lp": "name=oppdsl", ".mps": "NAME oppdsl"}
@@ -25,7 +26,7 @@ _MODEL_MARKS = {".lp": "name=oppdsl", ".mps": "NAME oppdsl"}
 
 def export(
     study: StudyFile,
-    output: Output = None,
+    output: Target = None,
     scenario: OneScenario = BASE,
     force: Force = False,
     as_json: AsJson = False,
@@ -34,8 +35,10 @@ def export(
     suffix = output.suffix.lower() if output else ".lp"
     if suffix not in _MODEL_MARKS:
         raise error(f"cannot tell the format of '{output}'", remedy="end its name in .lp or .mps")
-    claim_output(output, _MODEL_MARKS[suffix], force)
-    model = api.build_model(study, scenario)
+    loaded = api.load(study)
+    spare_inputs([output], files_of(scenario_named(loaded, scenario)))
+    claim([Output(output, (suffix,), _MODEL_MARKS[suffix])], force)
+    model = api.build_model(loaded, scenario)
     from oppdsl.solver.export import model_text
 
     return _deliver(model_text(model, suffix), output, as_json)
@@ -43,7 +46,7 @@ def export(
 
 def init(
     network: Annotated[str, typer.Argument(help="A grid file, ieee14 or matpower:NAME.")],
-    output: Output = None,
+    output: Target = None,
     boundary: Annotated[
         Path | None, typer.Option(metavar="FILE", help="A CGMES boundary set.")
     ] = None,
@@ -54,7 +57,8 @@ def init(
     suffix = output.suffix.lower() if output else ".yaml"
     if suffix not in SUFFIXES:
         raise error(f"'{output}' would not be a study", remedy="end its name in .yaml or .opp")
-    claim_output(output, None, force)
+    spare_inputs([output], [Path(network), boundary or Path(network)])
+    claim([Output(output, SUFFIXES)], force)
     grid = open_network(network, boundary=boundary)
 
     def from_study(path: Path) -> str:
@@ -65,9 +69,9 @@ def init(
     return _deliver(starter_study(grid, source, as_opp=suffix == ".opp"), output, as_json)
 
 
-def schema(output: Output = None, force: Force = False, as_json: AsJson = False) -> Exit:
+def schema(output: Target = None, force: Force = False, as_json: AsJson = False) -> Exit:
     """Print the JSON Schema of study files, for editors."""
-    claim_output(output, '"description": "A PMU placement study."', force)
+    claim([Output(output, (".json",), '"description": "A PMU placement study."')], force)
     return _deliver(json.dumps(json_schema(), indent=2) + "\n", output, as_json and bool(output))
 
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import json
-import os
 import re
 from collections.abc import Callable
 from enum import IntEnum
@@ -13,7 +12,7 @@ from typing import Annotated, Any
 
 import typer
 
-from oppdsl.base.diagnostics import Diagnostic, InputError, InternalError, error
+from oppdsl.base.diagnostics import Diagnostic, InputError, InternalError
 from oppdsl.base.ids import BusId, parse_id
 from oppdsl.report.console import diagnose
 from oppdsl.results.result import JSON_VERSION, Json
@@ -63,19 +62,3 @@ def bus_list(text: str) -> list[BusId]:
     text = text.strip().removeprefix("[").removesuffix("]")
     separator = r"[\s,;]+" if re.fullmatch(r"[\d\s,;]*", text) else ","
     return [parse_id(word) for word in re.split(separator, text) if word.strip()]
-
-
-def claim_output(path: Path | None, mark: str | None, force: bool) -> None:
-    """Refuse early a file that is in the way, unless it starts as our own output does."""
-    if path is None:
-        return
-    if os.path.isdir(path):
-        raise error(f"'{path}' is a folder", remedy="name a file to write")
-    if force or not os.path.isfile(path):
-        return
-    head = b"?"
-    if os.access(path, os.R_OK):
-        with path.open("rb") as file:
-            head = file.read(400)
-    if head and (mark is None or mark.encode() not in head):
-        raise error(f"'{path}' already exists", remedy="choose another name, or pass --force")

@@ -8,19 +8,16 @@ import typer
 
 from oppdsl.base.diagnostics import Diagnostic, Span, counted, error, listing
 from oppdsl.base.files import write_text
-from oppdsl.cli.common import AsJson, Exit, Force, claim_output, print_json
+from oppdsl.cli.common import AsJson, Exit, Force, print_json
+from oppdsl.cli.outputs import Output, claim, require_writable, spare_inputs
 from oppdsl.cli.progress import Progress
 from oppdsl.report import documents, terminal
 from oppdsl.report.console import diagnose, line
 from oppdsl.results.result import StudyRun
-from oppdsl.runner.batch import Batch, Options
+from oppdsl.runner.batch import Batch
 from oppdsl.runner.discovery import find_studies
-
-
-def _positive(seconds: float | None) -> float | None:
-    if seconds is not None and not 0 < seconds <= 1e9:
-        raise typer.BadParameter("give a positive number of seconds")
-    return seconds
+from oppdsl.runner.locks.records import lock_path
+from oppdsl.runner.options import Options
 
 
 def _output(description: str) -> object:
@@ -32,10 +29,8 @@ Scenarios = Annotated[
     list[str] | None,
     typer.Option("--scenario", metavar="NAME", help="Only this scenario; repeatable."),
 ]
-TimeLimit = Annotated[
-    float | None, typer.Option(metavar="S", callback=_positive, help="Seconds for each scenario.")
-]
-Jobs = Annotated[int, typer.Option(min=1, metavar="N", help="Solve in N parallel processes.")]
+TimeLimit = Annotated[float | None, typer.Option(metavar="S", help="Seconds for each scenario.")]
+Jobs = Annotated[int, typer.Option(metavar="N", help="Solve in N parallel processes.")]
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Solve on a Dask cluster.")]
 Csv = Annotated[Path | None, _output("Write a row for each scenario.")]
 
@@ -47,7 +42,7 @@ def solve(
     jobs: Jobs = 1,
     scheduler: Scheduler = None,
     alternatives: Annotated[
-        int, typer.Option(min=0, max=1000, metavar="N", help="List up to N distinct optima.")
+        int, typer.Option(metavar="N", help="List up to N distinct optima.")
     ] = 0,
     html: Annotated[Path | None, _output("Write a self-contained report.")] = None,
     svg: Annotated[Path | None, _output("Write the first scenario's diagram.")] = None,
@@ -57,11 +52,14 @@ def solve(
     as_json: AsJson = False,
 ) -> Exit:
     """Solve each scenario, and verify its placement."""
-    claim_output(csv, documents.CSV_MARK, force)
-    for drawing in (html, svg):
-        claim_output(drawing, documents.DRAWING_MARK, force)
     options = Options(scenario or (), time_limit, jobs, scheduler, alternatives, not no_lock)
     batch = Batch(_found(studies)[0], options)
+    outputs = [
+        Output(csv, (".csv",), documents.CSV_MARK),
+        Output(html, (".html", ".htm"), documents.DRAWING_MARK),
+        Output(svg, (".svg",), documents.DRAWING_MARK),
+    ]
+    _claim(outputs, batch, force)
     runs = _solve(batch)
     if not as_json:
         _show(runs)
@@ -101,10 +99,13 @@ def test(
     as_json: AsJson = False,
 ) -> Exit:
     """Run every study against its expectations and its lock."""
-    claim_output(csv, documents.CSV_MARK, force)
-    claim_output(junit, documents.JUNIT_MARK, force)
     found, skipped = _found(studies)
     batch = Batch(found, Options(scenario or (), time_limit, jobs, scheduler, enforce_lock=True))
+    outputs = [
+        Output(csv, (".csv",), documents.CSV_MARK),
+        Output(junit, (".xml",), documents.JUNIT_MARK),
+    ]
+    _claim(outputs, batch, force)
     runs = _solve(batch)
     if not as_json:
         terminal.show_test_run(runs, [str(file) for file in skipped])
@@ -127,6 +128,8 @@ def lock(
 ) -> Exit:
     """Record each scenario's placement beside the study, moving as few PMUs as possible."""
     batch = Batch(_found(studies)[0], Options((), time_limit, jobs, scheduler, use_lock=not force))
+    for file in batch.scenarios:
+        require_writable(lock_path(Path(file)))
     runs = _solve(batch)
     if not as_json:
         _show(runs)
@@ -150,6 +153,11 @@ def _found(paths: Sequence[Path]) -> tuple[list[Path], list[Path]]:
         remedy = "a study is a .yaml, .yml or .opp file that names a network and rules"
         raise error(f"found no study in {listing(paths)}", remedy=remedy)
     return studies, skipped
+
+
+def _claim(outputs: Sequence[Output], batch: Batch, force: bool) -> None:
+    spare_inputs((each.path for each in outputs), batch.inputs())
+    claim(outputs, force)
 
 
 def _solve(batch: Batch) -> list[StudyRun]:

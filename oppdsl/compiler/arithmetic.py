@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import math
 import operator
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from typing import NamedTuple
+from fractions import Fraction
+from typing import Any, NamedTuple
 
 from oppdsl.base.diagnostics import InputError, Mistakes, Span, error
 from oppdsl.compiler.attributes import Attributes
@@ -13,6 +15,8 @@ from oppdsl.language import syntax
 from oppdsl.problem import Buses
 
 _MOST_MISTAKES = 10
+_EXACT_FROM = 1e8
+"""Beyond this, the round-off of floats would reach the sixth decimal."""
 _OPERATORS: dict[str, Callable[[float, float], float]] = {
     "+": operator.add,
     "-": operator.sub,
@@ -64,7 +68,9 @@ class _Evaluation:
 
     def amount(self, expression: syntax.Expression) -> float:
         try:
-            amount = self._value(expression)
+            amount = float(self._value(expression, float))
+            if _EXACT_FROM < amount < math.inf:
+                amount = float(self._value(expression, lambda number: Fraction(repr(number))))
         except ZeroDivisionError:
             span = self.row or expression.span
             raise error(f"{self.subject} divides by zero", span, "correct the divisor") from None
@@ -75,13 +81,13 @@ class _Evaluation:
             raise error(message, self.row or expression.span, self.quantity.remedy)
         return amount
 
-    def _value(self, expression: syntax.Expression) -> float:
+    def _value(self, expression: syntax.Expression, kind: Callable[[float], Any]) -> Any:
         if isinstance(expression, syntax.Constant):
-            return expression.value
+            return kind(expression.value)
         if isinstance(expression, syntax.Arithmetic):
-            total = self._value(expression.first)
+            total = self._value(expression.first, kind)
             for symbol, operand in expression.rest:
-                total = _OPERATORS[symbol](total, self._value(operand))
+                total = _OPERATORS[symbol](total, self._value(operand, kind))
             return total
         column = self.attributes.column(expression)
         value, row = column.values[self.bus], column.span(self.bus)
@@ -91,7 +97,7 @@ class _Evaluation:
             table = f" in {column.file}" if column.file else ""
             message = f"{self.subject} needs '{expression.name}', and that is {fault}"
             raise error(message, row or expression.span, f"give this bus a number{table}")
-        return value
+        return kind(value)
 
 
 def _names_in(expression: syntax.Expression) -> Iterator[syntax.Name]:

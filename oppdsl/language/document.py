@@ -16,12 +16,14 @@ from typing import Self
 from oppdsl.base.diagnostics import InputError, Mistakes, Span, error
 
 MAX_NESTING = 40
+BACKSLASHES = "in double quotes a backslash starts an escape; put a Windows path in single quotes"
 
 
 class Source:
     def __init__(self, path: Path, text: str) -> None:
         self.path = path
         self.text = text
+        self._name = str(path)
         self._lines = text.split("\n")
         self._starts = [0, *accumulate(len(line) + 1 for line in self._lines[:-1])]
 
@@ -34,7 +36,7 @@ class Source:
     def span(self, start: int, end: int) -> Span:
         row = bisect_right(self._starts, start) - 1
         column = start - self._starts[row] + 1
-        return Span(str(self.path), row + 1, column, max(1, end - start), self._lines[row])
+        return Span(self._name, row + 1, column, max(1, end - start), self._lines[row])
 
 
 class Text(str):
@@ -62,6 +64,8 @@ class Text(str):
 
     def span_of(self, start: int, end: int) -> Span:
         """The place in the file of the characters `self[start:end]`."""
+        if start < len(self) and self.end - self.start == len(self):  # written as it reads
+            return self.source.span(self.start + start, self.start + min(end, len(self)))
         offsets = self._offsets
         if not offsets or start >= len(offsets):
             past = offsets[-1] + 1 if offsets else self.start

@@ -14,7 +14,7 @@ from pydantic_core import core_schema
 from oppdsl.base.diagnostics import InputError, Span, error
 from oppdsl.base.ids import BusId, parse_id
 from oppdsl.language import syntax
-from oppdsl.language.document import Items, Node, Table, Text, keyword
+from oppdsl.language.document import BACKSLASHES, Items, Node, Table, Text, keyword
 from oppdsl.language.phrases import bus_range, parse_phrase
 
 _TEXT = {"type": "string"}
@@ -86,6 +86,8 @@ def _selector(node: Node) -> Any:
 
 def _file_name(node: Node) -> FileName:
     text = _text(node, "a file name")
+    if not text.isprintable() and "\\" in text.source.text[text.start : text.end]:
+        raise error("this file name holds a control character", text.span, BACKSLASHES)
     return FileName(text.span, str(text), text.source.path.parent)
 
 

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import gc
 import os
 import re
 from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from oppdsl.base.diagnostics import Diagnostic, InputError, Mistakes, Span, error, located
@@ -23,7 +25,7 @@ MAX_EXTENDS = 32
 
 def load_study(path: Path, mistakes: Mistakes, live_network: object = None) -> Study | None:
     """As much of the study as can be read. `mistakes` gets whatever is wrong with it."""
-    with mistakes.gathering():
+    with mistakes.gathering(), _no_collection():
         return _Loader(path, mistakes, live_network).study()
     return None
 
@@ -34,6 +36,18 @@ def load_whole(path: Path, live_network: object = None) -> Study:
     if study is None or mistakes.found:
         raise mistakes.error()
     return study
+
+
+@contextmanager
+def _no_collection() -> Iterator[None]:
+    """A long study is many small objects without cycles, which the collector would rescan."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
 
 
 class _Loader:

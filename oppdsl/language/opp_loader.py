@@ -18,17 +18,27 @@ _OTHER_WORDS = ("study", "let", "expect", "scenario", "zero injection")
 
 _STRING_OR_COMMENT = re.compile(r""""(?:[^"\\\n]|\\.)*"|(?<!\w)'[^'\n]*'|(#.*)""")
 _KEY = re.compile(r"(zero[ \t]+injection\b|time[ \t]+limit\b|[\w.-]+)[ \t]*[:=]?[ \t]*", re.I)
+_PLAIN_RULE = (
+    rf"(?:{'|'.join(RULE_VERBS)}) "
+    r"""(?:[^][{};,"'\n]++|"[^"\\\n]*+"|\[(?:[^][{};"'\n]++|"[^"\\\n]*+")*+\])*+$"""
+)
+_RUN_OF_RULES = re.compile(rf"^[ \t]*+({_PLAIN_RULE}(?:\s*+{_PLAIN_RULE}){{20,}}+)", re.MULTILINE)
+_LINE = re.compile(r"\S(?:.*\S)?")
 
 Piece = Token | Tree[Token]
 
 
 def load_opp(source: Source, mistakes: Mistakes) -> Node:
     code = _STRING_OR_COMMENT.sub(lambda m: " " * len(m[0]) if m[1] else m[0], source.text)
-    return _Outline(source, code, mistakes).study(parse(code, "study", source.span))
+    # A long run of plain rules needs no outline, so the parser sees it as one word.
+    runs = {run.start(1): run.end(1) for run in _RUN_OF_RULES.finditer(code)}
+    outline = _RUN_OF_RULES.sub(lambda run: run[0].replace(run[1], "x" * len(run[1])), code)
+    return _Outline(source, code, mistakes, runs).study(parse(outline, "study", source.span))
 
 
 class _Outline:
-    def __init__(self, source: Source, code: str, mistakes: Mistakes) -> None:
+    def __init__(self, source: Source, code: str, mistakes: Mistakes, runs: dict[int, int]) -> None:
+        self.runs = runs
         self.source = source
         self.code = code
         self.mistakes = mistakes
@@ -41,7 +51,11 @@ class _Outline:
         return table
 
     def _statement(self, table: Table, pieces: list[Piece]) -> None:
-        key, value = self._entry(pieces, _bounds(pieces)[0])
+        if (start := _bounds(pieces)[0]) in self.runs:
+            for rule in _LINE.finditer(self.code, start, self.runs[start]):
+                _append(table, "rules", self._text(*rule.span()))
+            return
+        key, value = self._entry(pieces, start)
         word = keyword(key)
         if word in RULE_VERBS:
             _append(table, "rules", self._text(*_bounds(pieces)))

@@ -6,6 +6,7 @@ import re
 import string
 from collections.abc import Callable
 from functools import cache
+from typing import NamedTuple
 
 from lark import Lark, Token, Tree
 from lark.exceptions import UnexpectedCharacters, UnexpectedToken
@@ -15,7 +16,7 @@ from oppdsl.base.diagnostics import InputError, Span, error, suggest
 from oppdsl.language.document import MAX_NESTING, too_deep
 
 _STARTS = ["study", "selector", "rule", "expectation", "expression", "objective", "loading"]
-_LOWER_CASE = str.maketrans(string.ascii_uppercase, string.ascii_lowercase)
+LOWER_CASE = str.maketrans(string.ascii_uppercase, string.ascii_lowercase)
 _DESCRIPTIONS = {
     "$END": "the end",
     "NAME": "a name",
@@ -28,12 +29,16 @@ _DESCRIPTIONS = {
     "_NEWLINE": "a new line",
 }
 
+_ANY_DIGIT = str.maketrans(string.digits, "0" * 10)
+_MOST_SHAPES = 2000
+_SHAPES: dict[tuple[str, str], Shape] = {}
+
 Locate = Callable[[int, int], Span]
 
 
 def parse(text: str, start: str, locate: Locate) -> Tree[Token]:
     """Parse `text` as the grammar's rule `start`. Tokens come back in lower case."""
-    parser = _parser().parse_interactive(text.translate(_LOWER_CASE), start=start)
+    parser = _parser().parse_interactive(text.translate(LOWER_CASE), start=start)
     try:
         tree: Tree[Token] = parser.resume_parse()
     except UnexpectedToken as failure:
@@ -50,6 +55,44 @@ def parse(text: str, start: str, locate: Locate) -> Tree[Token]:
     if level:
         raise too_deep(locate(0, len(text)))
     return tree
+
+
+class Leaf(NamedTuple):
+    type: str
+    start: int
+    end: int
+
+
+class Shape(NamedTuple):
+    """A phrase's tree, without its words."""
+
+    rule: str
+    start: int
+    end: int
+    children: tuple[Shape | Leaf | None, ...]
+
+
+def shape_of(text: str, start: str, locate: Locate) -> Shape:
+    """Long studies repeat a few phrases with other numbers and names, so each is parsed once."""
+    pattern = text.translate(_ANY_DIGIT)
+    if '"' in pattern and "'" not in pattern and "\\" not in pattern:
+        pattern = re.sub(r'"[^"]*"', lambda name: f'"{"x" * (len(name[0]) - 2)}"', pattern)
+    if (shape := _SHAPES.get((pattern, start))) is None:
+        if len(_SHAPES) >= _MOST_SHAPES:
+            _SHAPES.clear()
+        shape = _SHAPES[pattern, start] = _shape(parse(text, start, locate))
+    return shape
+
+
+def _shape(tree: Tree[Token]) -> Shape:
+    def part(child: Tree[Token] | Token | None) -> Shape | Leaf | None:
+        if isinstance(child, Token):
+            return Leaf(child.type, child.start_pos or 0, child.end_pos or 0)
+        return None if child is None else _shape(child)
+
+    return Shape(
+        str(tree.data), tree.meta.start_pos, tree.meta.end_pos, tuple(map(part, tree.children))
+    )
 
 
 def unquote(text: str) -> str:

@@ -6,23 +6,23 @@ import math
 from collections.abc import Collection
 from typing import Any
 
-from lark import Token, Tree
-
 from oppdsl.base.diagnostics import Span, error, suggest
 from oppdsl.base.ids import parse_id
 from oppdsl.base.vocabulary import Goal, Status
 from oppdsl.language import syntax
 from oppdsl.language.document import Text
-from oppdsl.language.parser import parse, unquote
+from oppdsl.language.parser import LOWER_CASE, Leaf, Shape, shape_of, unquote
 
 MAX_RANGE = 10_000_000
 MAX_COUNT = 1_000_000_000
 MEASURES = ("pmus", "cost", "observed", "sori", "error")
+_CHAINS = ("union", "intersection", "arithmetic")
+"""Rules that join several parts, and stand for the part itself where there is one."""
 BUS_SUBJECTS = ("placement", "critical", "zib")
 
 
 def parse_phrase(text: Text, start: str) -> Any:
-    return _Builder(text).build(parse(text.replace("\n", " "), start, text.span_of))
+    return _Builder(text).build(shape_of(text.replace("\n", " "), start, text.span_of))
 
 
 def bus_range(first: str, last: str, span: Span) -> syntax.Range:
@@ -37,25 +37,40 @@ def bus_range(first: str, last: str, span: Span) -> syntax.Range:
     return syntax.Range(span, low, high)
 
 
+class Token(str):
+    """A word of a phrase, in lower case."""
+
+    __slots__ = ("leaf",)
+    leaf: Leaf
+
+
 class _Builder:
     """One method for each rule of the grammar, called with its span and its children."""
 
     def __init__(self, source: Text) -> None:
         self.source = source
         self.text = " ".join(source.split())
+        self._lower = source.translate(LOWER_CASE)
 
-    def build(self, tree: Tree[Token]) -> Any:
-        children = [self.build(each) if isinstance(each, Tree) else each for each in tree.children]
-        span = self.source.span_of(tree.meta.start_pos, tree.meta.end_pos)
-        return getattr(self, tree.data)(span, *children)
+    def build(self, shape: Shape | Leaf | None) -> Any:
+        if isinstance(shape, Shape):
+            if shape.rule in _CHAINS and len(shape.children) == 1:
+                return self.build(shape.children[0])
+            span = self.source.span_of(shape.start, shape.end)
+            return getattr(self, shape.rule)(span, *map(self.build, shape.children))
+        if shape is None:
+            return None
+        token = Token(self._lower[shape.start : shape.end])
+        token.leaf = shape
+        return token
 
     # Selectors
 
     def union(self, span: Span, *parts: syntax.Selector) -> syntax.Selector:
-        return parts[0] if len(parts) == 1 else syntax.Union(span, parts)
+        return syntax.Union(span, parts)
 
     def intersection(self, span: Span, *parts: syntax.Selector) -> syntax.Selector:
-        return parts[0] if len(parts) == 1 else syntax.Intersection(span, parts)
+        return syntax.Intersection(span, parts)
 
     def complement(self, span: Span, of: syntax.Selector) -> syntax.Selector:
         return syntax.Complement(span, of)
@@ -94,10 +109,10 @@ class _Builder:
 
     def bus(self, span: Span, token: Token) -> syntax.BusName:
         written = self._written(token)
-        return syntax.BusName(span, written if token.type == "STRING" else parse_id(written))
+        return syntax.BusName(span, written if token.leaf.type == "STRING" else parse_id(written))
 
     def value(self, _: Span, token: Token) -> float | str:
-        return self._number(token) if token.type == "NUMBER" else self._written(token)
+        return self._number(token) if token.leaf.type == "NUMBER" else self._written(token)
 
     # Rules
 
@@ -205,7 +220,7 @@ class _Builder:
 
     def arithmetic(self, span: Span, first: syntax.Expression, *rest: Any) -> syntax.Expression:
         steps = tuple(zip(map(str, rest[::2]), rest[1::2], strict=True))
-        return syntax.Arithmetic(span, first, steps) if steps else first
+        return syntax.Arithmetic(span, first, steps)
 
     def constant(self, span: Span, number: Token) -> syntax.Expression:
         return syntax.Constant(span, self._number(number))
@@ -218,11 +233,11 @@ class _Builder:
     # Tokens
 
     def _span(self, token: Token) -> Span:
-        return self.source.span_of(token.start_pos or 0, token.end_pos or 0)
+        return self.source.span_of(token.leaf.start, token.leaf.end)
 
     def _written(self, token: Token) -> str:
-        written = self.source[token.start_pos : token.end_pos]
-        return unquote(written) if token.type == "STRING" else written
+        written = self.source[token.leaf.start : token.leaf.end]
+        return unquote(written) if token.leaf.type == "STRING" else written
 
     def _name(self, token: Token) -> syntax.Name:
         return syntax.Name(self._span(token), token.lower())

@@ -175,6 +175,12 @@ def origin(study: Study) -> Origin:
     return study._origin
 
 
+def files_of(study: Study) -> list[Path]:
+    """The study's own file, those that it extends, and those that it names."""
+    named = (part.path for _, part in study.network if isinstance(part, fields.FileName))
+    return [origin(study).path, *origin(study).parents, *named]
+
+
 def all_scenarios(study: Study) -> dict[str, Study]:
     """The study itself, then its scenarios, each complete in itself."""
     return {BASE: study, **study.scenarios}

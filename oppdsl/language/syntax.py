@@ -13,96 +13,96 @@ from oppdsl.base.ids import BusId
 from oppdsl.base.vocabulary import Goal, Status
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Node:
     span: Span = field(compare=False, repr=False)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Phrase(Node):
     """A node that results quote back to the user."""
 
     text: str = field(compare=False, repr=False)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Name(Node):
     """A set in a selector, or an attribute anywhere else."""
 
     name: str
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class BusName(Node):
     id: BusId
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Range(Node):
     first: int
     last: int
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class BusList(Node):
     members: tuple[BusName | Range, ...]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Comparison(Node):
     attribute: Name
     comparator: str
     value: float | str
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class ShareOfMax(Node):
     attribute: Name
     comparator: str
     percent: float
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Membership(Node):
     attribute: Name
     choices: tuple[float | str | Range, ...]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Pattern(Node):
     attribute: Name
     glob: str
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Top(Node):
     count: int
     attribute: Name
     among: Selector | None
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Neighbours(Node):
     of: Selector
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Within(Node):
     steps: int
     of: Selector
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Complement(Node):
     of: Selector
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Union(Node):
     parts: tuple[Selector, ...]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Intersection(Node):
     parts: tuple[Selector, ...]
 
@@ -126,12 +126,12 @@ def terms(selector: Selector) -> Iterator[Selector]:
             yield from terms(selector.among)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Constant(Node):
     value: float
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Arithmetic(Node):
     """`first`, then each operator with its operand, from left to right."""
 
@@ -142,7 +142,7 @@ class Arithmetic(Node):
 Expression = Constant | Name | Arithmetic
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Observe(Phrase):
     buses: Selector
     losses: int = 0
@@ -151,50 +151,50 @@ class Observe(Phrase):
     within: float | None = None
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Cover(Phrase):
     buses: Selector
     count: int
     exactly: bool
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Install(Phrase):
     buses: Selector
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Forbid(Phrase):
     buses: Selector
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Existing(Phrase):
     buses: Selector
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class MeasuredFlow(Phrase):
     branches: tuple[tuple[BusName, BusName], ...]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class MeasuredInjection(Phrase):
     buses: Selector
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class LimitPmus(Phrase):
     count: int
     buses: Selector | None
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class LimitCost(Phrase):
     amount: float
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class LimitChannels(Phrase):
     count: int
 
@@ -213,26 +213,26 @@ Rule = (
 )
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Objective(Node):
     goal: Goal
     redundancy: bool = False
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Loading(Node):
     amount: float
     of_collapse: bool = False
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class ExpectMeasure(Phrase):
     measure: str
     comparator: str
     value: float
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class ExpectBuses(Phrase):
     subject: str
     relation: str
@@ -240,12 +240,12 @@ class ExpectBuses(Phrase):
     buses: BusList
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class ExpectStatus(Phrase):
     status: Status
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class ExpectVerdict(Phrase):
     buses: BusList
     valid: bool

@@ -2,13 +2,23 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator
 from typing import Any
 
 import yaml
 
 from oppdsl.base.diagnostics import InputError, Mistakes, Span, error
-from oppdsl.language.document import MAX_NESTING, Items, Node, Source, Table, Text, too_deep
+from oppdsl.language.document import (
+    BACKSLASHES,
+    MAX_NESTING,
+    Items,
+    Node,
+    Source,
+    Table,
+    Text,
+    too_deep,
+)
 
 MAX_ALIASED_SIZE = 200_000
 """How many values and characters all aliases of a file may stand for together."""
@@ -113,7 +123,9 @@ def _syntax_error(failure: yaml.MarkedYAMLError, source: Source) -> InputError:
     position = source.offset(mark.line, mark.column) if mark else 0
     if "nesting" in (failure.problem or ""):
         return too_deep(source.span(position, position + 1))
-    if unclosed:
+    if re.search(r"escape|hexdecimal", failure.problem or ""):
+        remedy = BACKSLASHES
+    elif unclosed:
         remedy = "close it, or put the whole value in quotes"
     elif source.text[position : position + 1] == "\t":
         remedy = "indent with spaces, not tabs"

@@ -44,15 +44,13 @@ def as_junit(runs: Sequence[StudyRun]) -> str:
     root = Element("testsuites", name="oppdsl")
     for run in runs:
         file = printable(run.file)
-        suite = SubElement(root, "testsuite", name=file)
+        suite = SubElement(root, "testsuite", name=file, file=file)
         if run.errors:
-            case = SubElement(suite, "testcase", classname=file, name="study", file=file)
+            case = SubElement(suite, "testcase", classname=file, name="study")
             failure = SubElement(case, "error", message=printable(run.errors[0].message))
             failure.text = "\n".join(map(str, run.errors))
         for result in run.results:
-            case = SubElement(
-                suite, "testcase", classname=file, name=printable(result.scenario), file=file
-            )
+            case = SubElement(suite, "testcase", classname=file, name=printable(result.scenario))
             if not result.passed:
                 clashes = (f"{each.span}: {each.rule} {each.fault}" for each in result.conflict)
                 failure = SubElement(case, "failure", message=printable(result.problems[0]))

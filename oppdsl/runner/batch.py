@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from pathlib import Path
 
 from oppdsl.base.diagnostics import InputError
 from oppdsl.base.files import write_text
 from oppdsl.compiler.networks import Networks
+from oppdsl.language.schema import files_of
 from oppdsl.results.result import StudyRun
 from oppdsl.runner.locks.checks import locked
 from oppdsl.runner.locks.records import LOCK_VERSION, Lock, lock_path, lock_text
+from oppdsl.runner.options import Options
 from oppdsl.runner.parallel.cluster import run_on_cluster
 from oppdsl.runner.parallel.interruption import Interruption
 from oppdsl.runner.parallel.processes import run_here, run_in_processes
@@ -19,17 +20,6 @@ from oppdsl.runner.scenarios import Scenario, prepare
 
 Listener = Callable[[str, float | None, float], None]
 """Told what is being solved, its best value so far and its bound."""
-
-
-@dataclass(frozen=True)
-class Options:
-    scenarios: Sequence[str] = ()
-    time_limit: float | None = None
-    jobs: int = 1
-    scheduler: str | None = None
-    alternatives: int = 0
-    use_lock: bool = True
-    enforce_lock: bool = False
 
 
 class Batch:
@@ -51,6 +41,11 @@ class Batch:
         """The runs as far as they have come: before `solve`, just the mistakes."""
         return list(self._runs.values())
 
+    def inputs(self) -> set[Path]:
+        """Every file and folder that the studies are made of."""
+        studies = (each.compiled.study for own in self.scenarios.values() for each in own)
+        return {*map(Path, self._runs), *(path for study in studies for path in files_of(study))}
+
     def solve(self, listen: Listener) -> list[StudyRun]:
         options = self.options
         scenarios = [scenario for each in self.scenarios.values() for scenario in each]
@@ -60,7 +55,7 @@ class Batch:
             listen(f"{scenarios[number].study_name}, {scenarios[number].name}", best, bound)
 
         if options.scheduler and tasks:
-            solved = iter(run_on_cluster(tasks, options.scheduler, self.interruption))
+            solved = iter(run_on_cluster(tasks, options.scheduler, self.interruption, watch))
         elif options.jobs > 1 and len(tasks) > 1:
             solved = iter(run_in_processes(tasks, options.jobs, watch, self.interruption))
         else:

@@ -17,6 +17,7 @@ from oppdsl.results.result import Result
 from oppdsl.runner.expectations import check_expectations, status_fault
 from oppdsl.runner.locks.checks import check_lock, locked_placement
 from oppdsl.runner.locks.records import Lock, lock_path, read_lock
+from oppdsl.runner.options import LONGEST_SECONDS
 from oppdsl.runner.task import Solved, Task
 
 
@@ -26,11 +27,14 @@ class Scenario:
     study_name: str
     compiled: Compiled
     compile_seconds: float
+    """The first scenario's include reading the study."""
     lock: Lock | None
 
     def task(self, time_limit: float | None = None, alternatives: int = 0) -> Task:
         problem, settings = self.compiled.problem, self.compiled.study.solver
-        seconds = max(0.0, (time_limit or settings.time_limit) - self.compile_seconds)
+        seconds = max(
+            0.0, min(time_limit or settings.time_limit, LONGEST_SECONDS) - self.compile_seconds
+        )
         previous = locked_placement(
             problem, self.lock.scenarios.get(self.name) if self.lock else None
         )
@@ -89,7 +93,7 @@ def prepare(
     source: Path | Study, networks: Networks, names: Sequence[str] = (), use_lock: bool = True
 ) -> list[Scenario]:
     """The named scenarios, or all, compiled. Raises every mistake that they hold, together."""
-    mistakes = Mistakes()
+    mistakes, started = Mistakes(), time.monotonic()
     study = load_study(source, mistakes) if isinstance(source, Path) else source
     if study is None:
         raise mistakes.error()
@@ -101,10 +105,10 @@ def prepare(
             lock = read_lock(path)
     for name, variant in available.items():
         if not names or name in names:
-            started = time.monotonic()
             with mistakes.gathering():
                 compiled = compile_scenario(variant, networks)
                 seconds = time.monotonic() - started
                 scenarios.append(Scenario(name, study.name, compiled, seconds, lock))
+            started = time.monotonic()
     mistakes.raise_any()
     return scenarios

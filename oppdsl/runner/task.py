@@ -95,7 +95,7 @@ def _verified(
         faults = "; ".join(check.fault for check in verdict.violations) or "it is valid"
         raise InternalError(f"the verifier rejects the solver's '{outcome.status}': {faults}")
     worth = {Goal.PMUS: len(verdict.pmus), Goal.COST: verdict.cost, Goal.OBSERVED: verdict.weight}
-    if abs(worth[problem.goal] - (outcome.value or 0)) > 1e-12 * worth[problem.goal]:
+    if worth[problem.goal] != outcome.value:
         raise InternalError(
             f"the solver claims {outcome.value}, the verifier {worth[problem.goal]}"
         )

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from oppdsl.problem import Placement
 from oppdsl.solver.levels import Level
+from oppdsl.solver.model import objectives
 from oppdsl.solver.model.model import Model
 from oppdsl.solver.model.program import at_least, at_most, value
 from oppdsl.solver.search import Search, Terms
@@ -34,4 +35,20 @@ def list_optima(
             elif not search.infeasible:
                 return found, False
             kept = [*kept, bus]
+    return found, True
+
+
+def list_lean_optima(
+    model: Model, level: Level, first: Placement, count: int
+) -> tuple[list[Placement], bool]:
+    """The same where PMUs can be added for nothing: none of these holds all of an earlier one."""
+    sites, found = model.sites, [first]
+    optimal = [*level.conditions, at_most(level.costs, value(level.costs, level.solution))]
+    while len(found) < count:
+        fresh = [at_most(sites.pmus_at(each.pmus), len(each.pmus) - 1) for each in found]
+        search = Search(model, Terms(objectives.count(model).terms, [*optimal, *fresh]))
+        search.run()
+        if search.best is None or not search.proven:
+            return found, search.infeasible
+        found.append(sites.placement(search.best))
     return found, True

@@ -39,7 +39,7 @@ class Clock:
     @contextmanager
     def share(self, fraction: float) -> Iterator[None]:
         """Leave the rest of the remaining time to whatever comes next."""
-        self._deadline -= (1 - fraction) * self.remaining
+        self._deadline = min(self._end, self._deadline - (1 - fraction) * self.remaining)
         try:
             yield
         finally:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from oppdsl.base.vocabulary import Status, ZibRule
 from oppdsl.problem import Placement, Problem
-from oppdsl.solver.alternatives import list_optima
+from oppdsl.solver.alternatives import list_lean_optima, list_optima
 from oppdsl.solver.clock import Clock, Progress
 from oppdsl.solver.levels import Level, refine
 from oppdsl.solver.model import objectives
@@ -60,11 +60,19 @@ class Planner:
                 return Outcome(Status.INFEASIBLE)
             return Outcome(Status.UNKNOWN, bound=self.objective.amount(search.bound))
 
-        level = optimum = self._break_ties(Level(search.best, costs, search.proven))
+        level = Level(search.best, costs, search.proven)
+        if problem.redundancy:
+            sori, aim = objectives.redundancy(model).terms, "the most redundancy"
+            level = refine(model, level, sori, aim, gap=self.gap, share=self._share)
+        optimum, count = level, objectives.count(model).terms
+        # Some PMUs may cost the objective nothing, and should still not be placed for nothing.
+        free = not problem.redundancy and not all(map(costs.get, count))
         if previous:
             moves = dict.fromkeys(model.sites.pmus_at(sorted(previous.pmus)), -1)
             aim = "the fewest moves from the lock"
             level = refine(model, level, moves, aim, *starts, gap=self.gap, share=self._share)
+        if free:
+            level = refine(model, level, count, "", gap=self.gap, patience=0, share=self._share)
         if problem.stages:
             level = order_stages(model, level, self.gap)
         worth = value(costs, level.solution)
@@ -73,7 +81,9 @@ class Planner:
         notes = [f"stopped before proving that this plan has {aim}" for aim in level.unproven]
         others: list[Placement] = []
         if alternatives and proven:
-            others, complete = list_optima(model, optimum, placement, alternatives)
+            others, complete = (list_lean_optima if free else list_optima)(
+                model, optimum, placement, alternatives
+            )
             notes += [] if complete else ["stopped before finding all the alternatives asked for"]
         elif alternatives:
             notes.append("alternatives are listed only for a proven optimum")
@@ -104,16 +114,6 @@ class Planner:
             return search
         least = self.objective.amount(matrix.bound)
         return Outcome(Status.UNOBSERVABLE, stated.sites.placement(matrix.best), least, least)
-
-    def _break_ties(self, level: Level) -> Level:
-        model, count = self.model, objectives.count(self.model).terms
-        if self.problem.redundancy:
-            costs, aim = objectives.redundancy(model).terms, "the most redundancy"
-            return refine(model, level, costs, aim, gap=self.gap, share=self._share)
-        if any(not level.costs.get(column) for column in count):
-            # Some PMUs cost the objective nothing, and should still not be placed for nothing.
-            return refine(model, level, count, "", gap=self.gap, patience=0, share=self._share)
-        return level
 
     def _report(self, best: float, bound: float) -> None:
         if self._progress and math.isfinite(bound):

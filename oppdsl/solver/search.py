@@ -33,7 +33,6 @@ from oppdsl.solver.model.program import (
 from oppdsl.solver.model.shortcuts import Shortcut
 
 _SMALL_PART_NODES = 500
-_ROUND_OFF = 1e-9
 _HARD_WORK = 8000
 _WINDOW_WORK = 10
 """How much the windows may do in a round, for each column that SCIP has to solve."""
@@ -103,9 +102,8 @@ class Search:
                 self._wind_up(direct)
         except InfeasibleError:
             self.bound = math.inf
-        if self.bound > incumbent.value + _ROUND_OFF * abs(incumbent.value):
+        if self.bound > incumbent.value:
             raise InternalError(f"the bound {self.bound} exceeds a solution of {incumbent.value}")
-        self.bound = min(self.bound, incumbent.value)
 
     def _search(self, starts: Sequence[Solution], direct: bool, patience: float) -> None:
         incumbent = self.incumbent

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterable
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -23,7 +22,8 @@ def judge(problem: Problem, placement: Placement, in_full: bool = False) -> Verd
     return _Judge(problem, placement).verdict(in_full and problem.reports_errors)
 
 
-def cost_of(problem: Problem, pmus: frozenset[int]) -> float:
+def cost_of(problem: Problem, pmus: frozenset[int]) -> int:
+    """In millionths."""
     prices = problem.prices
     opened = {problem.network.substations[bus] for bus in pmus} if prices.substation else ()
     return _total(
@@ -52,10 +52,10 @@ class _Judge:
         return Verdict(
             pmus=tuple(network.ids(self.new)),
             channels=self._channels(),
-            cost=self.cost,
+            cost=Prices.amount(self.cost),
             buses=len(network.real_buses),
             unobserved=tuple(network.ids(self.blind)),
-            weight=_total(self.problem.prices.weight[bus] for bus in seen),
+            weight=Prices.amount(_total(self.problem.prices.weight[bus] for bus in seen)),
             sori=sum(len(self.derivation.watchers[bus]) for bus in network.real_buses),
             rules=tuple(map(self._check, self.problem.rules)),
             accuracy=self.errors.summary(seen) if with_errors else None,
@@ -90,8 +90,8 @@ class _Judge:
                 return self._fault(rule, wrong, f"wired to more than {counted(count, 'neighbour')}")
             case rules.LimitPmus(count=count) if (used := len(rule.buses & self.new)) > count:
                 return RuleCheck(rule.text, rule.span, f"there are {used} new PMUs, not {count}")
-            case rules.LimitCost(amount=amount) if self.cost > amount:
-                return RuleCheck(rule.text, rule.span, f"the cost is {self.cost}")
+            case rules.LimitCost(amount=amount) if self.cost > Prices.millionths(amount):
+                return RuleCheck(rule.text, rule.span, f"the cost is {Prices.amount(self.cost)}")
         return RuleCheck(rule.text, rule.span)
 
     def _observation(self, rule: rules.Observe) -> RuleCheck:
@@ -117,6 +117,5 @@ class _Judge:
         return RuleCheck(rule.text, rule.span, f"{subject} {state}" if ids else "", tuple(ids))
 
 
-def _total(amounts: Iterable[float]) -> float:
-    total = round(math.fsum(amounts), Prices.DECIMALS)
-    return int(total) if total.is_integer() else total
+def _total(amounts: Iterable[float]) -> int:
+    return sum(map(Prices.millionths, amounts))

@@ -159,3 +159,18 @@ def test_the_json_schema_accepts_the_gallery_and_rejects_a_typo(cli):
     for path in (Path(__file__).parents[2] / "specs").rglob("*.yaml"):
         validator.validate(yaml.safe_load(path.read_text()))
     assert not validator.is_valid({"network": "ieee14", "rule": []})
+
+
+def test_a_long_run_of_rules_reads_as_each_would_alone(write):
+    rules = [f'cover [{n}, "bus {n}", "a;b"] by at least {n % 3} pmus' for n in range(5, 45)]
+    text = (
+        "network ieee14\n" + "\n\n  ".join(f"{rule}  # why" for rule in rules) + "\nminimize cost"
+    )
+    study = oppdsl.load(write("long.opp", text))
+    assert study.rules == oppdsl.load(write("one.opp", "; ".join(["network ieee14", *rules]))).rules
+    assert [rule.text for rule in study.rules] == rules
+    assert [(rule.count, rule.buses.members[1].id) for rule in study.rules[:2]] == [
+        (2, "bus 5"),
+        (0, "bus 6"),
+    ]
+    assert study.rules[3].buses.span[1:4] == (8, 9, 19)

@@ -37,8 +37,8 @@ def agrees_with_brute_force(case):
         assert oracle.is_valid(case, wiring)
         assert oracle.is_valid(case, wiring, by_rank=True)
         assert oracle.score(case, wiring) == oracle.score(case, optima[0])
-        assert result.bound == abs(oracle.score(case, wiring)[0])
-        assert result.cost == oracle.cost(case, case.positions(result.pmus))
+        assert float(result.bound) == float(abs(oracle.score(case, wiring)[0]))
+        assert float(result.cost) == float(oracle.cost(case, case.positions(result.pmus)))
 
 
 @given(oracle.grids(most=10))
@@ -145,6 +145,15 @@ def test_the_alternatives_are_all_the_optima(case):
         case.positions(each.pmus) for each in oppdsl.solve(load(case), alternatives=99).alternatives
     ]
     assert sorted(map(sorted, found)) == sorted(map(sorted, oracle.optima(case)))
+
+
+@given(oracle.grids(most=7), st.integers(1, 3))
+def test_the_alternatives_under_a_budget_are_all_the_optima_without_a_needless_pmu(case, budget):
+    case = replace(case, goal="maximize observed", rules=(("pmus", frozenset(case.buses), budget),))
+    optima = [set(wiring) for wiring in oracle.optima(case)]
+    lean = [sorted(each) for each in optima if not any(other < each for other in optima)]
+    found = oppdsl.solve(load(case), alternatives=99).alternatives
+    assert sorted(sorted(case.positions(each.pmus)) for each in found) == sorted(lean)
 
 
 @given(oracle.studies(), st.data())

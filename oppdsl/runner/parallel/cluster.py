@@ -5,22 +5,29 @@ from __future__ import annotations
 import logging
 import pickle
 import time
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
 from oppdsl.base.diagnostics import InternalError, error, import_extra
 from oppdsl.runner.parallel.interruption import Interruption
+from oppdsl.runner.parallel.processes import Watcher
 from oppdsl.runner.task import INTERRUPTED, Solved, Task, lost, run_task
 
 _CONNECT_SECONDS = 10
 _FETCH_SECONDS = 10
+_DOWNLOAD_SECONDS = 70
 _WORKERLESS_SECONDS = 60
 _KILLED = lost("its worker died")
 
 
-def run_on_cluster(tasks: Sequence[Task], address: str, interruption: Interruption) -> list[Solved]:
+def run_on_cluster(
+    tasks: Sequence[Task],
+    address: str,
+    interruption: Interruption,
+    watch: Watcher = lambda *_: None,
+) -> list[Solved]:
     distributed = import_extra("distributed", "dask")
     logging.getLogger("distributed").setLevel(logging.CRITICAL)
     try:
@@ -30,11 +37,13 @@ def run_on_cluster(tasks: Sequence[Task], address: str, interruption: Interrupti
         raise error(message, remedy="give the address that 'dask scheduler' prints") from None
     with client, interruption.calling(lambda: None):
         cluster = _Cluster(client, distributed.KilledWorker, interruption)
+        client.subscribe_topic(_topic(client), lambda event: watch(*event[1]))
+        numbered = dict(enumerate(tasks))
         # Dask blames all that shared a worker with the fatal task, the networks too. So each
         # task that it blames is tried again, alone and with a network of its own.
         return [
-            cluster.run([task])[0] if result is _KILLED else result
-            for task, result in zip(tasks, cluster.run(tasks), strict=True)
+            cluster.run({number: tasks[number]})[0] if result is _KILLED else result
+            for number, result in enumerate(cluster.run(numbered))
         ]
 
 
@@ -44,8 +53,10 @@ class _Cluster:
         self._killed = killed
         self._interruption = interruption
         self._last_staffed = time.monotonic()
+        self._fetching: dict[str, float] = {}
+        """The seconds spent so far on fetching each result."""
 
-    def run(self, tasks: Sequence[Task]) -> list[Solved]:
+    def run(self, tasks: Mapping[int, Task]) -> list[Solved]:
         """Each result is fetched as soon as it is ready, before its worker can die with it."""
         pending = self._submit(tasks) if self._may_go_on() else {}
         results: dict[int, Solved] = {}
@@ -59,30 +70,42 @@ class _Cluster:
                 break
         stopped = self._interruption.happened
         unfinished = INTERRUPTED if stopped else lost("the cluster has no worker for it")
-        return [results.get(number, unfinished) for number in range(len(tasks))]
+        return [results.get(number, unfinished) for number in tasks]
 
-    def _submit(self, tasks: Sequence[Task]) -> dict[int, Any]:
+    def _submit(self, tasks: Mapping[int, Task]) -> dict[int, Any]:
         submit = partial(self._client.submit, pure=False)
         # As the result of a task, a network is sent once and survives the worker that held it.
-        networks = dict.fromkeys(task.problem.network for task in tasks)
+        networks = dict.fromkeys(task.problem.network for task in tasks.values())
         shared = {network: submit(bytes, pickle.dumps(network)) for network in networks}
         return {
-            number: submit(_work, pickle.dumps(_on(None, task)), shared[task.problem.network])
-            for number, task in enumerate(tasks)
+            number: submit(
+                _work,
+                pickle.dumps(_on(None, task)),
+                shared[task.problem.network],
+                _topic(self._client),
+                number,
+            )
+            for number, task in tasks.items()
         }
 
     def _fetch(self, future: Any) -> Solved | None:
         if future.status not in ("finished", "error"):
             return lost("the cluster dropped it") if future.status == "cancelled" else None
+        spent, started = self._fetching.get(future.key, 0.0), time.monotonic()
         try:
-            result: Solved = future.result(timeout=_FETCH_SECONDS)
+            # Each try is longer than the last, so that a slow download gets its chance.
+            patience = min(_FETCH_SECONDS + spent, _DOWNLOAD_SECONDS - spent)
+            result: Solved = future.result(timeout=patience)
         except InternalError:
             raise
         except self._killed:
             return _KILLED
         except Exception as failure:  # whatever went wrong on the worker is raised again here
             if isinstance(failure, TimeoutError) and future.status != "error":
-                return None  # it was lost on the way, and Dask is solving it again
+                self._fetching[future.key] = spent = spent + time.monotonic() - started
+                if spent < _DOWNLOAD_SECONDS:
+                    return None  # it may have been lost on the way, and Dask is solving it again
+                return lost(f"its result did not arrive within {_DOWNLOAD_SECONDS} s")
             return lost(f"its worker failed: {type(failure).__name__}: {str(failure)[:200]}")
         return result
 
@@ -96,8 +119,19 @@ class _Cluster:
         return staffed and not self._interruption.happened
 
 
-def _work(bare: bytes, network: bytes) -> Solved:
-    return run_task(_on(pickle.loads(network), pickle.loads(bare)))
+def _topic(client: Any) -> str:
+    return f"oppdsl progress {client.id}"
+
+
+def _work(bare: bytes, network: bytes, topic: str, number: int) -> Solved:
+    worker, told = import_extra("distributed", "dask").get_worker(), list[object]()
+
+    def progress(*figures: float | None) -> None:
+        if told != [*figures]:
+            told[:] = figures
+            worker.log_event(topic, [number, *figures])
+
+    return run_task(_on(pickle.loads(network), pickle.loads(bare)), progress=progress)
 
 
 def _on(network: Any, task: Task) -> Task:

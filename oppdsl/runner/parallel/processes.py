@@ -3,17 +3,23 @@
 from __future__ import annotations
 
 import multiprocessing
-import os
 import signal
+import sys
+import threading
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from functools import partial
-from multiprocessing.connection import Connection, wait
+from multiprocessing import resource_tracker
+from multiprocessing.connection import wait
 from multiprocessing.process import BaseProcess
+from typing import Any
 
 from oppdsl.base.diagnostics import InternalError
 from oppdsl.runner.parallel.interruption import Interruption
 from oppdsl.runner.task import INTERRUPTED, Solved, Task, lost, run_task
+
+_POLL_SECONDS = 0.1
 
 Watcher = Callable[[int, float | None, float], None]
 """Told a task's number, its best value so far and its bound."""
@@ -38,28 +44,28 @@ def run_in_processes(
     context = _context()
     results = [INTERRUPTED] * len(tasks)
     waiting = deque(enumerate(tasks))
-    running: dict[Connection, tuple[int, BaseProcess]] = {}
-
-    def pass_on() -> None:
-        waiting.clear()
-        for _, process in running.values():
-            if process.pid and process.is_alive():
-                os.kill(process.pid, signal.SIGINT)
-
-    with interruption.calling(pass_on):
+    running: dict[Any, tuple[int, BaseProcess]] = {}
+    stopped = False
+    with interruption.calling(waiting.clear):
         while waiting or running:
+            if interruption.happened and not stopped:
+                stopped = True
+                for pipe in running:
+                    with suppress(OSError):
+                        pipe.send("stop")
             if waiting and len(running) < jobs:
                 number, task = waiting.popleft()
-                receiver, sender = context.Pipe(duplex=False)
+                pipe, far_end = context.Pipe()
                 process: BaseProcess = context.Process(
-                    target=_work, args=(task, sender), daemon=True
+                    target=_work, args=(task, far_end), daemon=True
                 )
-                process.start()
-                sender.close()
-                running[receiver] = number, process
+                with _ctrl_c_held_back():
+                    process.start()
+                far_end.close()
+                running[pipe] = number, process
                 continue
-            for ready in wait(list(running)):
-                assert isinstance(ready, Connection)
+            ready: Any
+            for ready in wait(list(running), _POLL_SECONDS):
                 number, process = running[ready]
                 try:
                     message = ready.recv()
@@ -70,26 +76,51 @@ def run_in_processes(
                     raise message
                 if isinstance(message, Solved):
                     results[number] = message
-                    running.pop(ready)[1].join()
                     ready.close()
+                    running.pop(ready)[1].join()
                 else:
                     watch(number, *message)
     return results
 
 
-def _context() -> multiprocessing.context.SpawnContext | multiprocessing.context.ForkServerContext:
+@contextmanager
+def _ctrl_c_held_back() -> Iterator[None]:
+    """A process that starts in here inherits the block, so Ctrl-C cannot break into its imports."""
+    if sys.platform == "win32":
+        yield
+    else:
+        resource_tracker.ensure_running()  # which lifts the block when it first starts
+        before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+        try:
+            yield
+        finally:
+            signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
+def _context() -> Any:
     if "forkserver" not in multiprocessing.get_all_start_methods():
         return multiprocessing.get_context("spawn")
-    context = multiprocessing.get_context("forkserver")
+    context: Any = multiprocessing.get_context("forkserver")
     context.set_forkserver_preload(["oppdsl.solver.planner"])
     return context
 
 
-def _work(task: Task, sender: Connection) -> None:
+def _work(task: Task, pipe: Any) -> None:
+    """The parent asks for a stop through the pipe, since Windows has no signal for that."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
     clock = task.clock()
-    # The terminal and the parent may both pass a Ctrl-C on.
-    with Interruption().calling(clock.stop, only_once=False):
-        try:
-            sender.send(run_task(task, clock, lambda *figures: sender.send(figures)))
-        except InternalError as failure:
-            sender.send(failure)
+
+    def stop_when_told() -> None:
+        with suppress(EOFError, OSError):
+            pipe.recv()
+        clock.stop()
+
+    def send(message: object) -> None:
+        with suppress(OSError):  # the parent is gone
+            pipe.send(message)
+
+    threading.Thread(target=stop_when_told, daemon=True).start()
+    try:
+        send(run_task(task, clock, lambda *figures: send(figures)))
+    except InternalError as failure:
+        send(failure)

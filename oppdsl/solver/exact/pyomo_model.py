@@ -11,6 +11,7 @@ from pyomo.core import (
     Binary,
     ConcreteModel,
     ConstraintList,
+    Integers,
     Objective,
     Set,
     UnitInterval,
@@ -31,11 +32,21 @@ getattr(dependencies.DeferredImportCallbackFinder, "_callbacks", {}).pop("scipy"
 
 
 def build_model(
-    program: Program, network: Network, costs: Mapping[int, float], rows: Iterable[Row]
+    program: Program,
+    network: Network,
+    costs: Mapping[int, float],
+    rows: Iterable[Row],
+    ranges: Mapping[int, tuple[int, int]] | None = None,
 ) -> tuple[Any, Variables]:
-    """The model over the columns of `costs`, and the Pyomo variable of each."""
+    """The model over the columns of `costs`, and the Pyomo variable of each.
+
+    Columns with negative numbers are integer carries, which have their `ranges`.
+    """
     model = ConcreteModel(name="oppdsl")
-    variables = add_variables(model, {c: program.variables[c] for c in costs}, network)
+    variables = add_variables(model, {c: program.variables[c] for c in costs if c >= 0}, network)
+    if carries := {c: ends for c, ends in (ranges or {}).items() if c < 0}:
+        model.carry = Var(list(carries), domain=Integers, bounds=carries)
+        variables.update(model.carry.items())
     add_constraints(model, variables, rows, program.rows)
     add_objective(model, variables, costs)
     return model, variables

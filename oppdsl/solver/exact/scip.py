@@ -17,14 +17,16 @@ from pyomo.core import Constraint
 from pyomo.repn import generate_standard_repn
 
 from oppdsl.solver.clock import Clock
+from oppdsl.solver.exact.digits import SmallProgram, worth
 from oppdsl.solver.exact.pyomo_model import build_model
 from oppdsl.solver.exact.reductions import Part
 from oppdsl.solver.model.model import Model
-from oppdsl.solver.model.program import InfeasibleError, Solution, value
+from oppdsl.solver.model.program import Costs, InfeasibleError, Solution, value
 
 _POLL = 0.05
 _GRACE = 0.5
 _ALWAYS = {"misc/catchctrlc": False, "misc/usesymmetry": 0, "timing/clocktype": 2}
+_ALWAYS["misc/scaleobj"] = False  # it finds a common divisor only to nine digits
 _FOR_COVERING = {
     "presolving/maxrestarts": 0,
     "constraints/components/maxprerounds": 0,
@@ -73,21 +75,70 @@ class Answer(NamedTuple):
 
 
 class Run:
+    """Solves a part exactly, whatever the size of its numbers. It starts at once."""
+
     def __init__(self, model: Model, part: Part, effort: Effort, hint: Solution) -> None:
+        self._model, self._effort, self._hint = model, effort, hint
+        self._costs = dict(part.costs)
+        self._program = SmallProgram(dict.fromkeys(self._costs, (0, 1)))
+        for row in part.rows:
+            self._program.require(row)
+        self._level = self._start(self._costs, hint)
+
+    def wait(self) -> None:
+        self._level[0].wait()
+
+    def answer(self) -> Answer:
+        program, costs, offset, work = self._program, self._costs, 0, 0
+        solution, best, bound = self._hint, math.inf, program.least(costs)
+        while True:
+            call, scale, high, low = self._level
+            found = call.answer()
+            work += found.work
+            bound = max(bound, offset + scale * found.bound + program.least(low))
+            if program.holds(program.values(found.solution)):
+                if (total := value(costs, found.solution)) < best:
+                    solution, best = found.solution, total
+            elif best == math.inf:
+                solution = found.solution
+            if (
+                bound >= best
+                or best == math.inf
+                or not (low and found.proven and self._model.clock.remaining)
+            ):
+                return Answer(
+                    solution, bound, found.proven and bound >= value(costs, solution), work
+                )
+            offset += scale * found.bound
+            room = (int(best) - offset - program.least(low)) // scale
+            excess = program.excess(high, found.bound, room)
+            self._level = self._start({**low, excess: scale * (room > 0)}, solution)
+
+    def _start(self, costs: Costs, hint: Solution) -> tuple[_Call, int, Costs, Costs]:
+        scale, high, low = self._program.leading(costs)
+        return _Call(self._model, self._program, high, self._effort, hint), scale, high, low
+
+
+class _Call:
+    def __init__(
+        self, model: Model, program: SmallProgram, costs: Costs, effort: Effort, hint: Solution
+    ) -> None:
         self._clock = clock = model.clock
         self._hint = hint
-        self._costs = dict(part.costs)
-        self._floor = sum(cost for _, cost in part.costs if cost < 0)
-        rows = clock.paced(part.rows)
-        pyomo, variables = build_model(model.program, model.network, self._costs, rows)
+        self._floor = program.least(costs)
+        self._costs = {column: costs.get(column, 0) for column in program.ranges}
+        rows = clock.paced(program.rows)
+        pyomo, variables = build_model(
+            model.program, model.network, self._costs, rows, program.ranges
+        )
         self._scip, self._columns = _translate(pyomo, variables, clock)
         self._sign = int(pyomo.objective.sense)
-        if all(row.slack(hint) >= 0 for row in part.rows):
+        if program.holds(values := program.values(hint)):
             start = self._scip.createSol()
-            for column in hint.intersection(self._columns):
-                self._scip.setSolVal(start, self._columns[column], 1)
+            for column, amount in values.items():
+                self._scip.setSolVal(start, self._columns[column], amount)
             self._scip.addSol(start)
-        _configure(self._scip, part, effort)
+        _configure(self._scip, program, effort)
         self._scip.setParam("limits/time", clock.remaining)
         self._thread = threading.Thread(target=self._scip.optimizeNogil, daemon=True)
         self._thread.start()
@@ -96,11 +147,8 @@ class Run:
         while self._thread.is_alive() and self._clock.remaining:
             self._thread.join(_POLL)
         if self._thread.is_alive():
-            self.cancel()
-
-    def cancel(self) -> None:
-        self._scip.interruptSolve()
-        self._thread.join(_GRACE)
+            self._scip.interruptSolve()
+            self._thread.join(_GRACE)
 
     def answer(self) -> Answer:
         self.wait()
@@ -110,34 +158,35 @@ class Run:
         if scip.getStatus() == "infeasible":
             raise InfeasibleError
         solution = self._hint
+        # Costs are whole numbers, so the bound rounds up, once round-off is allowed for.
+        bound = self._sign * scip.getDualbound()
+        rounded = math.ceil(max(self._floor, bound - 1e-6 - 1e-10 * abs(bound)))
+        proven = scip.getStatus() == "optimal"
         if scip.getNSols():
             best = scip.getBestSol()
-            solution = frozenset(
-                c for c, x in self._columns.items() if scip.getSolVal(best, x) > 0.5
-            )
-        bound = self._sign * scip.getDualbound()
-        # Costs are whole numbers, so the bound rounds up, once round-off is allowed for.
-        rounded = math.ceil(max(self._floor, bound - 1e-6 - 1e-9 * abs(bound)))
-        proven = scip.getStatus() == "optimal"
-        if proven:
-            rounded = value(self._costs, solution)
+            values = {c: round(scip.getSolVal(best, x)) for c, x in self._columns.items()}
+            solution = frozenset(column for column in values if column >= 0 and values[column])
+            # Within SCIP's tolerance of 0 or 1, a costly column could still be worth a whole unit.
+            rounded = min(worth(self._costs, values), round(bound)) if proven else rounded
         solving = scip.getStage() in (pyscipopt.SCIP_STAGE.SOLVING, pyscipopt.SCIP_STAGE.SOLVED)
         return Answer(solution, rounded, proven, scip.getNLPIterations() if solving else 0)
 
 
-def _configure(scip: Any, part: Part, effort: Effort) -> None:
-    nodes = effort.nodes_for(len(part.costs))
+def _configure(scip: Any, program: SmallProgram, effort: Effort) -> None:
+    nodes = effort.nodes_for(len(program.ranges))
     scip.setParams({**_ALWAYS, "limits/totalnodes": nodes})
-    if effort.thorough and any(row.weights for row in part.rows):
+    if program.has_carries:
+        scip.setParam("numerics/feastol", 1e-8)
+    if effort.thorough and any(row.weights for row in program.rows):
         return
     # Covering rows need little of SCIP's machinery beyond {0, ½}-cuts, which close most of the gap.
     scip.setPresolve(pyscipopt.SCIP_PARAMSETTING.FAST)
     scip.setHeuristics(pyscipopt.SCIP_PARAMSETTING.OFF)
     scip.setSeparating(pyscipopt.SCIP_PARAMSETTING.OFF)
     scip.setParams(_FOR_COVERING)
-    if effort.deep_cuts and len(part.costs) > _LARGE_PART:
+    if effort.deep_cuts and len(program.ranges) > _LARGE_PART:
         scip.setParams(_DEEP_CUTS)
-    if len(part.costs) > _LARGE_PART:
+    if len(program.ranges) > _LARGE_PART:
         scip.setParam("heuristics/fracdiving/freq", -1)
     if nodes <= _SHALLOW:
         scip.setParam("branching/pscost/priority", 1_000_000)
@@ -149,7 +198,10 @@ def _translate(
     scip = pyscipopt.Model()
     scip.hideOutput()
     columns = {
-        c: scip.addVar(vtype="B" if x.is_binary() else "C", ub=1) for c, x in variables.items()
+        c: scip.addVar(
+            vtype="B" if x.is_binary() else "I" if x.is_integer() else "C", lb=x.lb, ub=x.ub
+        )
+        for c, x in variables.items()
     }
     terms = {id(variables[column]): pyscipopt.scip.Term(x) for column, x in columns.items()}
 

@@ -64,7 +64,8 @@ class Model:
         self.separators: list[Separator] = []
         self.budgets: list[Row] = []
         """They join the whole grid into one part, so a search adds them only once they bind."""
-        self.prices: dict[int, float] = {}
+        self.prices: dict[int, int] = {}
+        """In millionths."""
         self.substations: dict[int, list[int]] = {}
         """For the column of each substation that has several sites, the columns of their PMUs."""
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
 from typing import NamedTuple
 
 from oppdsl.base.vocabulary import Goal
@@ -22,12 +21,10 @@ class Objective(NamedTuple):
 
     def amount(self, units: float) -> float:
         """A value in the user's terms."""
-        millionths = abs(round(units)) * self.unit
-        return millionths / MILLION if millionths % MILLION else int(millionths // MILLION)
+        return Prices.amount(abs(round(units)) * self.unit)
 
     def units_within(self, amount: float) -> int:
-        most = round(min(amount, 1e20) * MILLION)
-        return int((most - (most / MILLION > amount)) // self.unit)
+        return Prices.millionths(amount) // self.unit
 
 
 def stated(model: Model) -> Objective:
@@ -48,7 +45,9 @@ def cost(model: Model) -> Objective:
 def weight(model: Model, phase: Phase) -> Objective:
     """-Σ w[b]·observed[b]."""
     weights = model.problem.prices.weight
-    return _whole({column: -weights[bus] for bus, column in phase.observed.items()})
+    return _whole(
+        {column: -Prices.millionths(weights[bus]) for bus, column in phase.observed.items()}
+    )
 
 
 def redundancy(model: Model) -> Objective:
@@ -67,7 +66,6 @@ def extremes(model: Model, costs: Costs) -> tuple[int, int]:
     return sum(min(0, *group) for group in groups), sum(max(0, *group) for group in groups)
 
 
-def _whole(amounts: Mapping[int, float]) -> Objective:
-    millionths = {column: round(amount * MILLION) for column, amount in amounts.items()}
+def _whole(millionths: Costs) -> Objective:
     unit = math.gcd(*millionths.values()) or MILLION
     return Objective({c: amount // unit for c, amount in millionths.items() if amount}, unit)

@@ -174,3 +174,10 @@ def test_diff_compares_a_result_with_a_lock(write, cli):
     assert (change["critical_added"], change["critical_removed"], change["added"]) == ([3], [1], [])
     assert cli("diff", LOCK, LOCK).out == "No differences.\n"
     assert cli("diff", LOCK, "plan.yaml").status == 2
+
+
+def test_a_locked_plan_that_is_still_optimal_stays_though_it_has_a_spare_pmu(cli):
+    study = Path(__file__).parents[2] / "solver/faults/lock-moves/s.yaml"
+    result = cli("test", study, "--json").result
+    assert result["pmus"] == [1, 3, 5]
+    assert not any("better one" in warning for warning in result["warnings"])

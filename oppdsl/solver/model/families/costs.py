@@ -18,17 +18,17 @@ def add_costs(model: Model) -> None:
         return
     members: dict[int, list[int]] = {}
     for bus in sites.open:
-        model.prices.update(dict.fromkeys(sites.pmus_at([bus]), prices.pmu[bus]))
+        model.prices.update(dict.fromkeys(sites.pmus_at([bus]), prices.millionths(prices.pmu[bus])))
         if prices.substation and model.network.substations[bus] in prices.substation:
             members.setdefault(model.network.substations[bus], []).append(bus)
     for substation, buses in members.items():
         if len(buses) == 1:
             for column in sites.pmus_at(buses):
-                model.prices[column] += prices.substation[substation]
+                model.prices[column] += prices.millionths(prices.substation[substation])
             continue
         opened = model.program.variable("substation", substation)
         model.substations[opened] = sites.pmus_at(buses)
-        model.prices[opened] = prices.substation[substation]
+        model.prices[opened] = prices.millionths(prices.substation[substation])
         for bus in buses:
             terms = {**dict.fromkeys(sites.pmus_at([bus]), 1), opened: -1}
             model.program.add(OPENS_SUBSTATION, at_most(terms, 0))

@@ -1,0 +1,38 @@
+"""How a run is to go. The API and the command line both have their arguments checked here."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from numbers import Integral, Real
+
+from oppdsl.base.diagnostics import error
+
+LONGEST_SECONDS = 1e9
+"""Over thirty years: a longer limit counts as this."""
+
+
+@dataclass(frozen=True)
+class Options:
+    scenarios: Sequence[str] = ()
+    time_limit: float | None = None
+    jobs: int = 1
+    scheduler: str | None = None
+    alternatives: int = 0
+    use_lock: bool = True
+    enforce_lock: bool = False
+
+    def __post_init__(self) -> None:
+        limit: object = self.time_limit
+        if limit is not None and not (isinstance(limit, Real) and 0 < float(limit) < 1e20):
+            remedy = "give a positive number of seconds, below 1e20"
+            raise error(f"the time limit is {limit!r}", remedy=remedy)
+        for name, least in (("jobs", 1), ("alternatives", 0)):
+            count: object = getattr(self, name)
+            if not (isinstance(count, Integral) and int(count) >= least):
+                raise error(
+                    f"'{name}' is {count!r}", remedy=f"give a whole number, {least} or more"
+                )
+        for name in self.scenarios:
+            if not isinstance(name, str):
+                raise error(f"the scenario is {name!r}", remedy="give its name, as text")
