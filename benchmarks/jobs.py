@@ -13,7 +13,6 @@ import time
 from pathlib import Path
 from typing import Any
 
-from oppdsl import load
 from oppdsl.cli import collect_less_often
 from oppdsl.compiler.networks import Networks
 from oppdsl.grid.sources import open_network
@@ -69,25 +68,6 @@ def stages(case: str) -> Figures:
     return {"buses": len(problem.network.buses), **times}
 
 
-def parsing(rules: int, suffix: str) -> Figures:
-    forms = (
-        "observe [{}]",
-        "cover [{}] by at least 1 pmu",
-        "observe kv >= {}",
-        "install pmu at [{}]",
-    )
-    lines = [forms[number % 4].format(number) for number in range(rules)]
-    text = "\n".join(["network ieee14", *lines])
-    if suffix == ".yaml":
-        text = "\n  - ".join(["network: ieee14\nrules:", *lines])
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, f"study{suffix}")
-        path.write_text(text, encoding="utf-8")
-        started = time.perf_counter()
-        load(path)
-    return {"seconds": time.perf_counter() - started}
-
-
 def modes(case: str, dense: bool) -> Figures:
     """The power flow and ten modes. The dense way forms J_R and calls LAPACK."""
     import numpy as np
@@ -131,6 +111,6 @@ def _peak_megabytes() -> int | None:
 
 if __name__ == "__main__":
     collect_less_often()
-    jobs: dict[str, Any] = {job.__name__: job for job in (ours, baseline, stages, parsing, modes)}
+    jobs: dict[str, Any] = {job.__name__: job for job in (ours, baseline, stages, modes)}
     figures = jobs[sys.argv[1]](*json.loads(sys.argv[2]))
     print(json.dumps(figures | {"MB": _peak_megabytes()}))

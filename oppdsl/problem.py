@@ -134,7 +134,8 @@ class Problem:
     goal: Goal = Goal.PMUS
     redundancy: bool = False
     stages: tuple[int, ...] = ()
-    """How many PMUs stand after each stage but the last."""
+    """How many PMUs stand after each stage but the last, or how many millionths are spent."""
+    stages_are_money: bool = False
     noise: Noise = Noise()
     reports_errors: bool = False
     """Whether a result gives the estimation errors, even where no rule bounds them."""

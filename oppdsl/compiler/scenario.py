@@ -53,10 +53,17 @@ def compile_scenario(study: Study, networks: Networks) -> Compiled:
     for rule in study.rules:
         with mistakes.gathering():
             rules.append(_resolve(rule, selectors))
+    money = [size.value for size in study.stages if isinstance(size, syntax.Constant)]
+    sizes = [*map(Prices.millionths, money), *(n for n in study.stages if isinstance(n, int))]
     if study.stages and "rest" not in study.stages:
-        text, total = f"stages {list(study.stages)}", sum(map(int, study.stages))
         span = origin(study).span("stages")
-        rules.append(resolved.LimitPmus(text, span, network.real_buses, total))
+        if money:
+            text = f"stages [{', '.join(f'cost {amount:g}' for amount in money)}]"
+            rules.append(resolved.LimitCost(text, span, frozenset(), Prices.amount(sum(sizes))))
+        else:
+            rules.append(
+                resolved.LimitPmus(f"stages {sizes}", span, network.real_buses, sum(sizes))
+            )
     rules += _without_dummy_sites(network, rules, origin(study).span("network"))
     zib_rule = study.zero_injection.rule if study.zero_injection else ZibRule.NONE
     zibs = selectors.sets.get("zib", frozenset())
@@ -69,7 +76,8 @@ def compile_scenario(study: Study, networks: Networks) -> Compiled:
         critical=selectors.sets.get("critical", frozenset()),
         goal=study.objective.goal,
         redundancy=study.objective.redundancy,
-        stages=tuple(accumulate(map(int, study.stages[:-1]))),
+        stages=tuple(accumulate(sizes))[: len(study.stages) - 1],
+        stages_are_money=bool(money),
     )
     with mistakes.gathering():
         closed = problem.existing | problem.buses_of(resolved.Forbid)

@@ -22,6 +22,8 @@ _NUMBER_OR_TEXT = {"type": ["number", "string"]}
 _LIST = {"type": "array", "items": _NUMBER_OR_TEXT}
 _ROWS = {"type": "array", "items": {"type": ["array", "object", "number", "string"]}}
 SELECTOR_SCHEMA = {"anyOf": [_TEXT, _LIST]}
+StageSize = int | syntax.Constant | Literal["rest"]
+"""A number of PMUs, or an amount of money."""
 
 
 class FieldError(ValueError):
@@ -124,21 +126,27 @@ def _loadings(node: Node) -> tuple[syntax.Loading, ...]:
     return tuple(map(_phrase("loading"), node if isinstance(node, Items) and node else [node]))
 
 
-def _stages(node: Node) -> tuple[int | Literal["rest"], ...]:
-    remedy = "list the PMUs that each stage adds, such as [2, 2, rest]"
+def _stages(node: Node) -> tuple[StageSize, ...]:
+    remedy = "list what each stage adds: PMUs, as in [2, 2, rest], or money, as in [cost 50, rest]"
     if not isinstance(node, Items) or not 0 < len(node) <= 50:
         raise error("expected a list of 1 to 50 stages", node.span, remedy)
-    sizes: list[int | Literal["rest"]] = []
+    sizes: list[StageSize] = []
     for item in node:
+        if isinstance(item, Table) and [*item] == ["cost"]:
+            amount = _text(item["cost"], "an amount")
+            item = amount.reading(f"cost {amount}")
         size = parse_id(_text(item, "a number of PMUs").lower())
         if isinstance(size, int) and size > 0:
             sizes.append(size)
         elif size == "rest" and item is node[-1]:
             sizes.append("rest")
+        elif money := re.fullmatch(r"cost:?\s+([0-9]{1,15}(\.[0-9]+)?(e[0-9])?)", str(size)):
+            sizes.append(syntax.Constant(item.span, float(money[1])))
         else:
-            raise error(
-                "a stage adds 1 PMU or more; only the last can be 'rest'", item.span, remedy
-            )
+            message = "a stage adds 1 PMU or more, or a cost; only the last can be 'rest'"
+            raise error(message, item.span, remedy)
+    if {int, syntax.Constant} <= set(map(type, sizes)):
+        raise error("these stages mix numbers of PMUs with amounts of money", node.span, remedy)
     return tuple(sizes)
 
 
@@ -167,7 +175,7 @@ Objective = Annotated[syntax.Objective, _read_by(_phrase("objective"), _TEXT)]
 Loadings = Annotated[
     tuple[syntax.Loading, ...], _read_by(_loadings, {"anyOf": [_NUMBER_OR_TEXT, _LIST]})
 ]
-Stages = Annotated[tuple[int | Literal["rest"], ...], _read_by(_stages, _LIST)]
+Stages = Annotated[tuple[StageSize, ...], _read_by(_stages, _ROWS)]
 File = Annotated[FileName, _read_by(_file_name, _TEXT)]
 OpenedBranches = Annotated[tuple[Row, ...], _read_by(_rows(("from", "to")), _ROWS)]
 AddedBranches = Annotated[tuple[Row, ...], _read_by(_BRANCHES, _ROWS)]

@@ -160,7 +160,7 @@ class Study(Section):
     weight: fields.Expression = syntax.Constant(fields.NOWHERE, 1.0)
     """What observing a bus is worth, to 'maximize observed' and to stages."""
     stages: fields.Stages = ()
-    """The PMUs added in each stage, such as [2, 2, rest]."""
+    """The PMUs added in each stage, such as [2, 2, rest], or its money: [cost 50, rest]."""
     solver: Solver = Solver()
     """The time limit and the gap."""
     expect: tuple[fields.Expectation, ...] = ()

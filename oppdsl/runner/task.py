@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
@@ -11,7 +12,7 @@ from oppdsl.base.vocabulary import Goal, Status
 from oppdsl.problem import Placement, Problem
 from oppdsl.results.result import RuleCheck, Stage, Verdict
 from oppdsl.solver.clock import Clock, Progress
-from oppdsl.verifier.judge import judge
+from oppdsl.verifier.judge import cost_of, judge
 
 if TYPE_CHECKING:
     from oppdsl.solver.planner import Outcome
@@ -107,9 +108,10 @@ def _stages(problem: Problem, outcome: Outcome) -> tuple[Stage, ...]:
     early = replace(problem, rules=tuple(r for r in problem.rules if not isinstance(r, _GOALS)))
     network, stages = problem.network, []
     built: frozenset[int] = frozenset()
-    for placement, most in zip(outcome.stages, (*problem.stages, len(network.buses)), strict=False):
+    for placement, most in zip(outcome.stages, (*problem.stages, math.inf), strict=False):
         verdict = judge(early, placement)
-        if not (verdict.valid and built <= placement.pmus and len(placement.pmus) <= most):
+        used = cost_of(problem, placement.pmus) if problem.stages_are_money else len(placement.pmus)
+        if not (verdict.valid and built <= placement.pmus and used <= most):
             raise InternalError("the verifier rejects a stage of the solver's roll-out")
         critical = set(network.ids(problem.critical)) - set(verdict.unobserved)
         stages.append(Stage(tuple(network.ids(placement.pmus - built)), verdict, len(critical)))

@@ -20,19 +20,21 @@ _STAGE_GAP = 0.02
 
 
 def order_stages(model: Model, level: Level, gap: float) -> Level:
-    """Most critical buses in stage 1, then in stage 2, …; then the most weight likewise."""
+    """Most critical buses in stage 1, then in stage 2, …; then likewise most weight, least cost."""
     sites, held, patience = model.sites, None, math.inf
     if len(model.network.real_buses) <= JOINT_STAGES_UP_TO:
-        add_stages(model, sites.open)
+        spent = add_stages(model, sites.open, level.solution)
     else:
-        wires = (wire for each in sites.channels.values() for wire in each.values())
-        plan = frozenset([*sites.sees, *wires])
+        plan = frozenset(sites.columns_of(sites.standing))
         held = plan & level.solution, plan - level.solution
         gap, patience = max(gap, _STAGE_GAP), _STAGE_ROUNDS
-        add_stages(model, sites.placement(level.solution).pmus)
+        spent = add_stages(model, sites.placement(level.solution).pmus, level.solution)
     critical = sorted(model.problem.critical)
     aims: list[Costs] = [{stage.observed[bus]: -1 for bus in critical} for stage in model.stages]
     aims += (objectives.weight(model, stage).terms for stage in model.stages)
+    if not held:
+        money = model.problem.stages_are_money
+        aims += (costs for costs in spent if len(set(costs.values())) > 1 or money)
     aims = list(filter(None, aims))
     for done, costs in enumerate(aims):
         aim, share = "the best order of stages", 1 / (len(aims) - done)
@@ -41,12 +43,20 @@ def order_stages(model: Model, level: Level, gap: float) -> Level:
 
 
 def stage_placements(model: Model, solution: Solution) -> tuple[Placement, ...]:
-    """Each stage's placement, filled to its size where the order leaves a choice."""
-    if not model.problem.stages:
+    """Each stage's placement. One of so many PMUs is filled up with the cheapest of the next."""
+    problem = model.problem
+    if not problem.stages:
         return ()
+    yards, prices = model.network.substations, problem.prices
     stages = [model.sites.placement(solution)]
-    for phase, total in zip(model.stages[::-1], model.problem.stages[::-1], strict=True):
+    for phase, total in zip(model.stages[::-1], problem.stages[::-1], strict=True):
         pmus = model.sites.placement(solution, phase.standing).pmus
-        pmus = pmus.union(sorted(stages[0].pmus - pmus)[: total - len(pmus)])
+        opened = {yards[bus] for bus in pmus}
+        extra = {
+            bus: prices.pmu[bus] + prices.substation.get(yards[bus], 0) * (yards[bus] not in opened)
+            for bus in sorted(stages[0].pmus - pmus)
+        }
+        room = 0 if problem.stages_are_money else total - len(pmus)
+        pmus = pmus.union(sorted(extra, key=extra.__getitem__)[:room])
         stages.insert(0, replace(stages[0], pmus=pmus))
     return tuple(stages)

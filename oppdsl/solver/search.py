@@ -10,6 +10,8 @@ import math
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from itertools import chain
+from typing import TYPE_CHECKING
 
 from oppdsl.base.diagnostics import InternalError
 from oppdsl.solver.clock import OutOfTimeError
@@ -17,7 +19,6 @@ from oppdsl.solver.exact.presolve import settle_sites
 from oppdsl.solver.exact.relaxation import Cache, Relaxation
 from oppdsl.solver.exact.scip import Answer, Effort
 from oppdsl.solver.heuristics import greedy
-from oppdsl.solver.heuristics.improver import Improver
 from oppdsl.solver.heuristics.incumbent import Incumbent
 from oppdsl.solver.model.model import Model
 from oppdsl.solver.model.objectives import extremes
@@ -32,10 +33,19 @@ from oppdsl.solver.model.program import (
 )
 from oppdsl.solver.model.shortcuts import Shortcut
 
+if TYPE_CHECKING:
+    from oppdsl.solver.early_bound import EarlyBound
+    from oppdsl.solver.heuristics.improver import Improver
+
 _SMALL_PART_NODES = 500
 _HARD_WORK = 8000
-_WINDOW_WORK = 10
-"""How much the windows may do in a round, for each column that SCIP has to solve."""
+"""A problem is hard once SCIP has taken this many simplex iterations over it."""
+_TANGLED = 9000
+"""With this many side rows under one budget, the helpers go first: SCIP is slow even to start."""
+_ORDERING_STEPS = 5
+"""Where only the order of such a plan's sites is sought, they take these steps and SCIP none."""
+_LONG_ROUND = 600_000
+"""The helpers start sooner, beside a round that takes more than about this many microseconds."""
 
 
 @dataclass(frozen=True)
@@ -74,10 +84,10 @@ class Search:
         self._binding = [*terms.conditions, *(budgets if model.plan.observed else ())]
         self._listener = report
         self._cache: Cache = {}
-        self._improver = Improver(self.incumbent)
+        self._helpers: tuple[Improver, EarlyBound] | None = None
         self._effort = 1
         self._hard = False
-        self._window_work: float = _WINDOW_WORK
+        self._work = self._turn = 0
 
     @property
     def best(self) -> Solution | None:
@@ -113,9 +123,20 @@ class Search:
             greedy.first_answer(incumbent)
         if not self._done:
             self._seed(self.terms.presolve and not self.terms.held and not direct)
+        if not self._done and self._is_tangled():
+            for _ in range(_ORDERING_STEPS if self.terms.held else 2):
+                if not self._done:
+                    self._help()
+            if self.terms.held:
+                return
         while not self._done and patience >= self._hard:
             patience -= self._hard
             self._round()
+
+    def _is_tangled(self) -> bool:
+        model = self.model
+        rows = chain(model.program.rows, model.tightening(range(len(model.network.buses))))
+        return bool(self._binding) and sum(bool(row.weights) for row in rows) > _TANGLED
 
     def _wind_up(self, direct: bool) -> None:
         """Time is up: make sure of a rough answer and a rough bound."""
@@ -144,8 +165,13 @@ class Search:
 
     def _round(self) -> None:
         incumbent, model, before = self.incumbent, self.model, self.incumbent.value
+        known = len(model.program.rows)
         effort = Effort(
-            self._effort, self._effort * _SMALL_PART_NODES, thorough=True, deep_cuts=self._hard
+            self._effort,
+            self._effort * _SMALL_PART_NODES,
+            thorough=True,
+            alone=incumbent.solution is None,
+            deep_cuts=self._hard,
         )
         relaxation = Relaxation(
             model,
@@ -159,12 +185,16 @@ class Search:
         )
         try:
             relaxation.solve_others()
-            if self._hard and incumbent.solution is not None:
-                self._improver.improve(self._window_work * relaxation.size, lambda: self._done)
-        finally:
-            answer = relaxation.finish()
-            self.bound = max(self.bound, answer.bound)
-            self._report()
+            if self._hard or relaxation.outlasts(_LONG_ROUND):
+                self._work_beside(relaxation)
+        except OutOfTimeError:
+            self._raise_bound(relaxation.finish().bound)
+            raise
+        if self._done:
+            relaxation.abandon()
+            return
+        answer = relaxation.finish()
+        self._raise_bound(answer.bound)
         if self._done:
             return
         broken = incumbent.offer(answer.solution)
@@ -174,15 +204,43 @@ class Search:
         if incumbent.solution is None and not answer.proven:
             greedy.first_answer(incumbent)
         self._bind(answer)
-        if self._hard and not self._done:
-            self._improver.mend(answer.solution)
-        # Effort goes where it pays: to the windows while they gain, and otherwise to the proof.
-        if self._hard and incumbent.value < before:
-            self._window_work = min(2 * self._window_work, 4 * _WINDOW_WORK)
-        elif self._hard:
-            self._window_work /= 2
-            self._effort *= 1 if answer.proven else 8
-        self._hard |= not answer.proven or answer.work > _HARD_WORK
+        if self._helpers and not self._done:
+            self._helpers[0].mend(answer.solution)
+        # SCIP branches more once the answer and the rows have all but stopped changing.
+        steady = incumbent.value == before or len(model.program.rows) < 1.01 * known
+        if self._hard and steady and not answer.proven:
+            self._effort *= 24
+        self._work += answer.work
+        self._hard |= not answer.proven or self._work > _HARD_WORK
+
+    def _work_beside(self, relaxation: Relaxation) -> None:
+        """Use the second core for as long as SCIP uses the first."""
+        work = 0
+        while not self._done and relaxation.outlasts(work + 1):
+            work += self._help()
+
+    def _help(self) -> int:
+        improver, early = self._helpers or self._load_helpers()
+        self._turn += 1
+        if early.settled or self._turn % 2:
+            return improver.step()
+        work = early.step(self._binding)
+        self._raise_bound(early.bound)
+        return work
+
+    def _load_helpers(self) -> tuple[Improver, EarlyBound]:
+        """Numba and SciPy are slow to import, and an easy problem needs neither."""
+        from oppdsl.solver.compiled.loading import load
+        from oppdsl.solver.early_bound import EarlyBound
+        from oppdsl.solver.heuristics.improver import Improver
+
+        load(self.model.clock)
+        self._helpers = Improver(self.incumbent), EarlyBound(self.incumbent)
+        return self._helpers
+
+    def _raise_bound(self, bound: float) -> None:
+        self.bound = max(self.bound, bound)
+        self._report()
 
     def _bind(self, answer: Answer) -> None:
         """Bring into the relaxation each condition that its solution breaks."""

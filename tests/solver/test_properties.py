@@ -1,5 +1,6 @@
 """The whole pipeline against brute force, on random grids and random studies."""
 
+import itertools
 import tempfile
 from dataclasses import replace
 from pathlib import Path
@@ -11,7 +12,8 @@ from hypothesis import strategies as st
 import oppdsl
 from oppdsl.runner import task
 from oppdsl.solver import search
-from oppdsl.solver.exact import reductions
+from oppdsl.solver.exact import reductions, relaxation
+from oppdsl.solver.heuristics import improver
 from oppdsl.solver.model import sites
 from oppdsl.solver.model.families import accuracy, observability
 from oppdsl.solver.model.model import Model
@@ -75,7 +77,10 @@ def test_the_paths_that_only_large_grids_take_equal_brute_force_too(case):
         patch.setattr(Model, "seed", lambda *_: None)
         patch.setattr(sites, "MOST_WIRINGS", 2)
         patch.setattr(search, "_HARD_WORK", -1)
-        patch.setattr(search, "_WINDOW_WORK", 1)
+        patch.setattr(search, "_LONG_ROUND", 0)
+        patch.setattr(search, "_TANGLED", -1)
+        patch.setattr(relaxation, "_FIRST_LP", 100)
+        patch.setattr(improver, "_FIRST_SWEEPS", 5)
         agrees_with_brute_force(case)
 
 
@@ -218,3 +223,22 @@ def test_the_properties_fail_when_the_solver_is_broken(sabotage, caught_by, monk
     once = settings(max_examples=2000, phases=[Phase.generate], report_multiple_bugs=False)
     with pytest.raises(caught_by):
         once(given(oracle.studies())(agrees_with_brute_force))()
+
+
+@given(oracle.studies(), st.sampled_from([1, 2.5, 11.1]), st.booleans())
+def test_a_stage_of_money_is_the_best_and_then_cheapest_start(case, money, with_helpers):
+    assume(all(case.prices) and case.goal != "maximize observed")
+    assume(optima := oracle.optima(case))
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(search, "_TANGLED", -1 if with_helpers else 10**9)
+        staged = replace(case, extra={"stages": [f"cost {money}", "rest"]})
+        first, _ = oppdsl.solve(load(staged)).stages
+    existing = case.union("existing")
+    best = max(
+        (oracle.weight(case, oracle.observed(case, {p: plan[p] for p in {*new, *existing}})), -cost)
+        for plan in optima
+        for size in range(len(plan) + 1)
+        for new in itertools.combinations(set(plan) - existing, size)
+        if (cost := oracle.cost(case, new)) <= oracle.exact(money)
+    )
+    assert (first.verdict.weight, first.verdict.cost) == (best[0], float(-best[1]))

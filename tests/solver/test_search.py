@@ -41,7 +41,7 @@ def test_alternatives_need_a_proven_optimum(solve):
     lines = "network ieee300", "zero injection auto", "observe all", "solver { gap 0.99 }"
     result = solve(*lines, "limit channels to 2", alternatives=3)
     assert (result.status, result.alternatives) == ("feasible", ())
-    assert "only for a proven optimum" in result.warnings[0].message
+    assert "only for a proven optimum" in result.warnings[-1].message
 
 
 def test_a_share_of_the_time_ends_early_but_a_stop_holds():

@@ -42,7 +42,7 @@ def study_fingerprint(problem: Problem) -> str:
     return _digest(
         sorted({json.dumps(meaning(rule)) for rule in problem.rules}),
         [problem.zib_rule, network.ids(problem.zibs), network.ids(problem.critical)],
-        [problem.goal, problem.redundancy, problem.stages],
+        [problem.goal, problem.redundancy, problem.stages, *["money"] * problem.stages_are_money],
         *(_squeezed([amounts[bus] for bus in order]) for amounts in (prices.pmu, prices.weight)),
         _squeezed(openings),
         *(_squeezed(list(map(level, order))) for level in noise if problem.error_bounds),

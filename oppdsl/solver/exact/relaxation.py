@@ -13,6 +13,10 @@ from oppdsl.solver.model.program import Costs, Row, Solution, value
 _BATCH = 150
 """Parts are put together up to this many columns, since starting SCIP takes longer than they do."""
 
+_FIRST_LP = 0.008
+_LONGEST_GUESS = 40e6
+_ITERATION = 120
+
 Cache = dict[Part, Solution]
 
 
@@ -54,8 +58,10 @@ class Relaxation:
         self._ones, self._hint = scope.ones.union(kernel.ones, *known), kernel.hint
         self._batches = list(_batches([part for part in kernel.parts if part not in cache]))
         self._runs = [self._start(batch) for batch in self._batches[:1]]
-        self.size = sum(len(part.costs) for part in kernel.parts if part not in cache)
-        """How many columns are left for SCIP."""
+        rows = [row for batch in self._batches[:1] for part in batch for row in part.rows]
+        self._terms = sum(len(row.columns) for row in rows)
+        slowness = _FIRST_LP if any(row.weights for row in rows) else _FIRST_LP / 4
+        self._first_lp = min(slowness * len(rows) * self._terms, _LONGEST_GUESS)
 
     def _start(self, batch: list[Part]) -> Run:
         whole = Part(*(sum(field, ()) for field in zip(*batch, strict=True)))
@@ -66,6 +72,19 @@ class Relaxation:
         for batch in self._batches[len(self._runs) :]:
             self._runs.append(self._start(batch))
             self._runs[-1].wait()
+
+    def outlasts(self, work: float) -> bool:
+        """Whether SCIP's work on the largest part comes to more, in units of about a microsecond.
+
+        The answer is the same on every run. SCIP tells its iterations only after each linear
+        program, so the first is guessed from the size.
+        """
+        iterations = (work - self._first_lp) / (_ITERATION + self._terms / 400)
+        return bool(self._runs) and self._runs[0].reaches(iterations)
+
+    def abandon(self) -> None:
+        for run in self._runs:
+            run.abandon()
 
     def finish(self) -> Answer:
         """A part that SCIP has no solution for keeps the hint's, which may break its rows."""

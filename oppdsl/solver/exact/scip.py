@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import math
 import threading
+import time
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -58,7 +59,9 @@ class Effort(NamedTuple):
     nodes: int
     nodes_if_small: int
     thorough: bool = False
-    """Whether a part with side rows gets all of SCIP's presolving, cuts and heuristics."""
+    """Whether a part with side rows may get all of SCIP's presolving, cuts and heuristics."""
+    alone: bool = False
+    """Whether no solution is known yet, so that even a large part needs SCIP's heuristics."""
     deep_cuts: bool = False
     """Whether a large part, whose bound comes from its root alone, is cut for much longer."""
 
@@ -87,6 +90,13 @@ class Run:
 
     def wait(self) -> None:
         self._level[0].wait()
+
+    def reaches(self, iterations: float) -> bool:
+        """Whether the first call to SCIP takes that many. It waits until that is known."""
+        return self._level[0].reaches(iterations)
+
+    def abandon(self) -> None:
+        self._level[0].interrupt()
 
     def answer(self) -> Answer:
         program, costs, offset, work = self._program, self._costs, 0, 0
@@ -138,7 +148,7 @@ class _Call:
             for column, amount in values.items():
                 self._scip.setSolVal(start, self._columns[column], amount)
             self._scip.addSol(start)
-        _configure(self._scip, program, effort)
+        _configure(self._scip, program, effort, self._floor < 0)
         self._scip.setParam("limits/time", clock.remaining)
         self._thread = threading.Thread(target=self._scip.optimizeNogil, daemon=True)
         self._thread.start()
@@ -146,9 +156,23 @@ class _Call:
     def wait(self) -> None:
         while self._thread.is_alive() and self._clock.remaining:
             self._thread.join(_POLL)
-        if self._thread.is_alive():
+        self.interrupt()
+
+    def interrupt(self) -> None:
+        end = time.monotonic() + _GRACE
+        while self._thread.is_alive() and time.monotonic() < end:
             self._scip.interruptSolve()
-            self._thread.join(_GRACE)
+            self._thread.join(_POLL)
+
+    def reaches(self, iterations: float) -> bool:
+        while self._thread.is_alive() and self._iterations() < iterations:
+            self._clock.check()
+            self._thread.join(_POLL)
+        return self._iterations() >= iterations
+
+    def _iterations(self) -> int:
+        solving = (pyscipopt.SCIP_STAGE.SOLVING, pyscipopt.SCIP_STAGE.SOLVED)
+        return int(self._scip.getNLPIterations()) if self._scip.getStage() in solving else 0
 
     def answer(self) -> Answer:
         self.wait()
@@ -168,17 +192,21 @@ class _Call:
             solution = frozenset(column for column in values if column >= 0 and values[column])
             # Within SCIP's tolerance of 0 or 1, a costly column could still be worth a whole unit.
             rounded = min(worth(self._costs, values), round(bound)) if proven else rounded
-        solving = scip.getStage() in (pyscipopt.SCIP_STAGE.SOLVING, pyscipopt.SCIP_STAGE.SOLVED)
-        return Answer(solution, rounded, proven, scip.getNLPIterations() if solving else 0)
+        return Answer(solution, rounded, proven, self._iterations())
 
 
-def _configure(scip: Any, program: SmallProgram, effort: Effort) -> None:
+def _configure(scip: Any, program: SmallProgram, effort: Effort, rewarding: bool) -> None:
     nodes = effort.nodes_for(len(program.ranges))
     scip.setParams({**_ALWAYS, "limits/totalnodes": nodes})
     if program.has_carries:
         scip.setParam("numerics/feastol", 1e-8)
     if effort.thorough and any(row.weights for row in program.rows):
-        return
+        if len(program.ranges) <= _SMALL_PART or effort.alone:
+            return
+        if rewarding:
+            scip.setHeuristics(pyscipopt.SCIP_PARAMSETTING.OFF)
+            scip.setParams({"presolving/maxrestarts": 0, "branching/pscost/priority": 1_000_000})
+            return
     # Covering rows need little of SCIP's machinery beyond {0, ½}-cuts, which close most of the gap.
     scip.setPresolve(pyscipopt.SCIP_PARAMSETTING.FAST)
     scip.setHeuristics(pyscipopt.SCIP_PARAMSETTING.OFF)

@@ -7,7 +7,7 @@ import math
 from collections.abc import Iterable
 
 from oppdsl.solver.heuristics.incumbent import Incumbent
-from oppdsl.solver.heuristics.local_search import LocalSearch
+from oppdsl.solver.heuristics.pruning import prune
 from oppdsl.solver.model.program import InfeasibleError, Row, Solution
 from oppdsl.solver.model.shortcuts import Shortcut
 
@@ -43,9 +43,7 @@ def repair(
         if not incumbent.permits(Shortcut.PRUNING):
             return
         # Pruning knows failures only through the rows found so far, so it may go too far.
-        solution = LocalSearch(incumbent, solution).prune(
-            model.sites.open if near is None else near
-        )
+        solution = prune(incumbent, solution, model.sites.open if near is None else near)
         if not (broken := incumbent.offer(solution)):
             return
 

@@ -9,13 +9,15 @@ from oppdsl.solver.exact.relaxation import Cache, Relaxation, Scope
 from oppdsl.solver.exact.scip import Effort
 from oppdsl.solver.heuristics.greedy import repair
 from oppdsl.solver.heuristics.incumbent import Incumbent
-from oppdsl.solver.model.program import value
+from oppdsl.solver.model.program import Solution, value
 
 _FIRST_SIZE = 600
 _SMALLEST_SIZE = 30
 _ROUNDS = 5
 _EFFORT = Effort(nodes=20, nodes_if_small=20)
 _EASY_WORK = 2000
+_MICROSECONDS = 150
+"""About what a bus of a window, or a simplex iteration, takes."""
 
 
 class Windows:
@@ -33,13 +35,21 @@ class Windows:
             centres = self.random.sample(range(len(self.neighbours)), len(self.neighbours))
             self._sweep = self._covering(centres)
             buses = next(self._sweep)
-        return self._adapt(*self._solve(incumbent, buses))
+        return self._window(incumbent, buses)
 
     def improve_around(self, incumbent: Incumbent, centres: list[int]) -> None:
         for buses in self._covering(centres):
-            self._adapt(*self._solve(incumbent, buses))
+            self._window(incumbent, buses)
 
-    def _adapt(self, easy: bool, work: int) -> int:
+    def recombine(self, incumbent: Incumbent, others: list[Solution]) -> int:
+        """Solve over the columns on which some solutions and the incumbent disagree."""
+        model, current = incumbent.model, incumbent.current()
+        disputed = frozenset().union(*(model.with_implied(other) ^ current for other in others))
+        buses = sorted(set(map(model.program.bus_of, disputed)))
+        return self._solve(incumbent, buses, disputed)[1]
+
+    def _window(self, incumbent: Incumbent, buses: list[int]) -> int:
+        easy, work = self._solve(incumbent, buses)
         size = min(self.size * (1.1 if easy else 0.8), len(self.neighbours) / 2)
         self.size = max(_SMALLEST_SIZE, size)
         return work
@@ -62,12 +72,16 @@ class Windows:
             seen.update(self.neighbours[bus])
         return buses
 
-    def _solve(self, incumbent: Incumbent, buses: list[int]) -> tuple[bool, int]:
+    def _solve(
+        self, incumbent: Incumbent, buses: list[int], among: Solution | None = None
+    ) -> tuple[bool, int]:
         program, work = incumbent.program, 0
         cache: Cache = {}
         for attempt in range(_ROUNDS):
             current = incumbent.current()
             columns = frozenset(c for bus in buses for c in program.at_bus.get(bus, ()))
+            if among is not None:
+                columns -= frozenset(incumbent.model.sites.sees).difference(among)
             free = columns - (incumbent.ones & current) - (incumbent.zeros - current)
             rows = [*program.touching(free), *incumbent.conditions]
             scope = Scope(current - free, free)
@@ -76,7 +90,7 @@ class Windows:
             )
             relaxation.solve_others()
             answer = relaxation.finish()
-            work += len(buses) + answer.work
+            work += _MICROSECONDS * (len(buses) + answer.work)
             easy = answer.proven and answer.work < _EASY_WORK
             # An equal solution is worth one try: it moves the search across a plateau.
             gain = incumbent.value - value(incumbent.costs, answer.solution)

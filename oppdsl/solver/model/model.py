@@ -30,9 +30,6 @@ class Separator:
         """Add and return rows that the solution breaks; none exactly when it keeps the rule."""
         return []
 
-    def explain_blindness(self, unknown: set[int]) -> None:
-        """Add a row for some buses that a local move was found to leave unknown."""
-
     def merit(self, column: int) -> float:
         """How much a column would do to mend what was last separated, beyond what it sees."""
         return 0.0
@@ -91,10 +88,6 @@ class Model:
                 return list(dict.fromkeys(rows))
         return []
 
-    def explain_blindness(self, unknown: set[int]) -> None:
-        for separator in self.separators:
-            separator.explain_blindness(unknown)
-
     def merit(self, column: int) -> float:
         return sum(separator.merit(column) for separator in self.separators)
 
@@ -118,6 +111,10 @@ class Model:
         opened = [each for each, pmus in self.substations.items() if not solution.isdisjoint(pmus)]
         rest = solution.difference(self.substations, self.sites.links.values())
         return rest.union(opened, self.sites.true_links(solution))
+
+    def tracked(self) -> list[tuple[Observer, Phase]]:
+        """Each grid and phase whose observed buses matter."""
+        return [(self.observer, phase) for phase in (self.plan, *self.stages)]
 
     def unobserved(self, solution: Solution) -> set[int]:
         return set(self.observer.observed_set(solution).unknown)

@@ -39,13 +39,13 @@ def count(model: Model) -> Objective:
 
 
 def cost(model: Model) -> Objective:
-    return _whole(model.prices)
+    return in_whole_units(model.prices)
 
 
 def weight(model: Model, phase: Phase) -> Objective:
     """-Σ w[b]·observed[b]."""
     weights = model.problem.prices.weight
-    return _whole(
+    return in_whole_units(
         {column: -Prices.millionths(weights[bus]) for bus, column in phase.observed.items()}
     )
 
@@ -66,6 +66,6 @@ def extremes(model: Model, costs: Costs) -> tuple[int, int]:
     return sum(min(0, *group) for group in groups), sum(max(0, *group) for group in groups)
 
 
-def _whole(millionths: Costs) -> Objective:
+def in_whole_units(millionths: Costs) -> Objective:
     unit = math.gcd(*millionths.values()) or MILLION
     return Objective({c: amount // unit for c, amount in millionths.items() if amount}, unit)

@@ -5,13 +5,13 @@ from __future__ import annotations
 from collections.abc import Set
 from typing import NamedTuple
 
-from oppdsl.problem import Problem
+from oppdsl.problem import Observe, Problem
 from oppdsl.solver.clock import Clock
 from oppdsl.solver.model.program import Program, Solution
 from oppdsl.solver.model.sites import Sites, Standing
 from oppdsl.solver.observability.blind_sets import BlindSet, small_blind_sets
 from oppdsl.solver.observability.equations import Equations
-from oppdsl.solver.observability.observed_set import ObservedSet
+from oppdsl.solver.observability.observed_set import ObservedSet, View
 
 _SEED_SIZE = 6
 _SEED_STEPS = 60
@@ -29,6 +29,9 @@ class Phase(NamedTuple):
 class Observer:
     def __init__(self, problem: Problem, program: Program, sites: Sites, clock: Clock) -> None:
         self.equations = Equations(problem)
+        self.targets = problem.buses_of(Observe)
+        self.followed = frozenset() if self.equations.simultaneous else self.targets
+        """The targets that are observed exactly when the equations give them one at a time."""
         self._program = program
         self._sites = sites
         self._clock = clock
@@ -47,12 +50,15 @@ class Observer:
         views = {}
         for bus in sorted({*map(self._program.bus_of, changed), *observed.edited}):
             stands = not solution.isdisjoint(standing.get(bus, ()))
-            view = self._sites.view(bus, solution) if stands else ()
+            view = self.view(bus, solution) if stands else ()
             if view != observed.views.get(bus, ()):
                 views[bus] = view
         observed.catch_up(views)
         self._shown[number] = solution
         return observed
+
+    def view(self, site: int, solution: Solution) -> View:
+        return self._sites.view(site, solution)
 
     def small_blind_sets(self, among: Set[int]) -> list[BlindSet]:
         """Most optima turn out to need the rows of these."""

@@ -21,6 +21,8 @@ class Family(NamedTuple):
 
     name: str
     permits: Shortcut = Shortcut.NONE
+    kept_by_moves: bool = False
+    """Whether every local move keeps these rows, so that the local search may leave them out."""
 
 
 class Variable(NamedTuple):

@@ -17,12 +17,10 @@ class Shortcut(Flag):
     """Close a site when another, no dearer, observes all that it does."""
     PRUNING = auto()
     """Drop a PMU that no row needs, taking the objective to be none the worse for it."""
-    LOCAL_MOVES = auto()
-    """Move a PMU, checking just the rows found so far and the intact grid."""
     ONE_ROUND = auto()
     """Skip the greedy answer, since the first relaxation is the whole problem."""
-    ALL = PRESOLVE | DOMINANCE | PRUNING | LOCAL_MOVES | ONE_ROUND
+    ALL = PRESOLVE | DOMINANCE | PRUNING | ONE_ROUND
 
 
-LISTED_IN_FULL = Shortcut.PRUNING | Shortcut.LOCAL_MOVES | Shortcut.ONE_ROUND
+LISTED_IN_FULL = Shortcut.PRUNING | Shortcut.ONE_ROUND
 """What any rows permit that are all written out beforehand, and are about PMUs alone."""

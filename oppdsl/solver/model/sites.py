@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Iterator, Set
 from itertools import combinations
+from random import Random
 
 from oppdsl import problem as rules
 from oppdsl.grid.network import corridor
@@ -15,10 +16,10 @@ from oppdsl.solver.observability.observed_set import View
 
 MOST_WIRINGS = 130
 
-ONE_PMU = Family("one_pmu", LISTED_IN_FULL)
-CHANNEL_NEEDS_PMU = Family("channel_needs_pmu", LISTED_IN_FULL)
-CHANNEL_LIMIT = Family("channel_limit", LISTED_IN_FULL)
-SEES_NEEDS_CHANNEL = Family("sees_needs_channel", LISTED_IN_FULL)
+ONE_PMU = Family("one_pmu", LISTED_IN_FULL, kept_by_moves=True)
+CHANNEL_NEEDS_PMU = Family("channel_needs_pmu", LISTED_IN_FULL, kept_by_moves=True)
+CHANNEL_LIMIT = Family("channel_limit", LISTED_IN_FULL, kept_by_moves=True)
+SEES_NEEDS_CHANNEL = Family("sees_needs_channel", LISTED_IN_FULL, kept_by_moves=True)
 
 Standing = dict[int, list[int]]
 """For each bus, columns of which at most one is 1, and one is exactly if a PMU stands there."""
@@ -46,6 +47,7 @@ class Sites:
         """For each of the standing columns, the buses that it alone puts in view."""
         self.channels: dict[int, dict[int, int]] = {}
         self.links: dict[tuple[tuple[int, ...], tuple[int, ...]], int] = {}
+        self._links_at: dict[int, list[tuple[tuple[int, ...], tuple[int, ...]]]] = {}
         # An idle channel helps only to keep `cover … exactly`; otherwise all are used.
         self._may_idle = any(rule.exactly for rule in problem.each(rules.Cover))
         for bus in sorted([*self.open, *self.existing]):
@@ -118,6 +120,7 @@ class Sites:
         if key not in self.links:
             stage = self.program.variables[standing[site][0]].stage
             self.links[key] = self.program.variable("sees", site, *buses, stage=stage)
+            self._links_at.setdefault(site, []).append(key)
             for needed in key:
                 self.program.add(SEES_NEEDS_CHANNEL, implies(self.links[key], needed))
         return [self.links[key]]
@@ -128,6 +131,36 @@ class Sites:
             for (standing, wired), link in self.links.items()
             if not solution.isdisjoint(standing) and not solution.isdisjoint(wired)
         ]
+
+    def with_links(self, columns: Solution) -> Solution:
+        """One site's columns, with its `sees` columns."""
+        if not self.links:
+            return columns
+        links = self._links_at.get(self.program.bus_of(next(iter(columns))), ())
+        return columns.union(
+            self.links[key] for key in links if not any(map(columns.isdisjoint, key))
+        )
+
+    def columns_at(self, bus: int) -> list[int]:
+        return [*self.standing[bus], *self.channels.get(bus, {}).values()]
+
+    def columns_of(self, buses: Iterable[int]) -> list[int]:
+        return [column for bus in buses for column in self.columns_at(bus)]
+
+    @property
+    def sampled(self) -> Iterable[int]:
+        return self.channels.keys()
+
+    def wirings(self, bus: int, random: Random) -> list[Solution]:
+        """The columns of each way to wire a PMU; where the ways are too many, of some."""
+        if bus not in self.channels:
+            return [frozenset([column]) for column in self.standing[bus]]
+        around = self.neighbours[bus]
+        drawn = (
+            random.sample(around, random.randint(0, len(around)) if self._may_idle else len(around))
+            for _ in range(MOST_WIRINGS)
+        )
+        return [frozenset(self.wired_to(bus, order)) for order in drawn]
 
     def view(self, bus: int, solution: Set[int]) -> View:
         """What the PMU at a bus sees, or nothing if there is none."""

@@ -72,6 +72,9 @@ class ObservedSet:
         derived = (bus for equation in equations for bus in self.yields.get(equation, ()))
         return [bus for bus in derived if not self.watchers[bus]]
 
+    def blind_without(self, pmu: int) -> set[int]:
+        return self.blind_among(self.downstream(self.seen_by_few(pmu)))
+
     def blind_among(self, doubtful: set[int]) -> set[int]:
         """What would be unknown around some buses, were they no longer known as they are now."""
         if self.unknown:

@@ -43,7 +43,7 @@ def test_a_family_that_declares_nothing_turns_every_shortcut_off(write):
     study = write("study.opp", "network ieee14\nzero injection auto\nobserve all")
     problem = prepare(study, Networks())[0].compiled.problem
     with_rows, with_separator = (formulate(problem, Clock(60)) for _ in range(2))
-    assert with_rows.permits(Shortcut.PRESOLVE | Shortcut.DOMINANCE | Shortcut.LOCAL_MOVES)
+    assert with_rows.permits(Shortcut.PRESOLVE | Shortcut.DOMINANCE | Shortcut.PRUNING)
     with_rows.program.add(Family("new"), at_least([0, 1], 1))
     with_separator.separators.append(Separator())
     assert not any(

@@ -45,7 +45,7 @@ class Observability(Separator):
     def _permits(self) -> Shortcut:
         if any(rule.losses or rule.outages for rule in self.rules):
             return Shortcut.PRUNING
-        permits = Shortcut.PRUNING | Shortcut.LOCAL_MOVES
+        permits = Shortcut.PRUNING
         if self.sites.limit is None:
             permits |= Shortcut.PRESOLVE | Shortcut.DOMINANCE
         return permits if self.equations.groups else permits | Shortcut.ONE_ROUND
@@ -76,9 +76,6 @@ class Observability(Separator):
                 found = after_outages(observed, targets, rule.except_islanded, self.clock)
                 rows += (self._require_despite(blind, branch) for blind, branch in found)
         return rows
-
-    def explain_blindness(self, unknown: set[int]) -> None:
-        self._rows_in(unknown, {min(unknown & self.targets)})
 
     def _rows_in(self, unknown: set[int], targets: Set[int]) -> list[Row]:
         return list(map(self._require, blind_sets_in(self.equations, unknown, targets, self.clock)))

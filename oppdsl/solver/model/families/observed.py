@@ -11,7 +11,7 @@ from oppdsl.solver.model.observer import Phase
 from oppdsl.solver.model.program import Family, Solution, implies
 from oppdsl.solver.observability.blind_sets import BlindSet, blind_sets_in
 
-OBSERVED_NEEDS_PMU = Family("observed_needs_pmu")
+OBSERVED_NEEDS_PMU = Family("observed_needs_pmu", kept_by_moves=True)
 
 
 def add_observed_buses(model: Model) -> None:

@@ -1,0 +1,1 @@
+"""Inner loops that Numba compiles. They know arrays only, and release the interpreter lock."""

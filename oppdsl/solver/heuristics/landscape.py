@@ -1,0 +1,140 @@
+"""Turns an objective, its rows and its options into the arrays that the annealer walks on."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from oppdsl.solver.compiled.annealing import NONE, Ints, Landscape, Reals
+from oppdsl.solver.heuristics.incumbent import Incumbent
+from oppdsl.solver.heuristics.options import Option
+from oppdsl.solver.model.families.observability import OBSERVE
+from oppdsl.solver.model.matrix import matrix_of, packed
+from oppdsl.solver.model.model import Model
+from oppdsl.solver.model.program import Row
+
+_REWARDS = 2.5
+"""Where buses are rewarded, so many of them count as the cost of one PMU."""
+_PENALTY = 1.1
+"""For a broken covering row or an unknown target, as a multiple of the cheapest way to mend it."""
+_WALL = 30
+"""For a step past any other row, such as a budget, as a multiple of the dearest item."""
+
+
+class Terrain(NamedTuple):
+    landscape: Landscape
+    bounds: Reals
+    """Of its rows."""
+    scale: float
+    """What one PMU typically costs or gains."""
+    finest: float
+    """The typical difference between one cost and the next."""
+
+
+def terrain_of(incumbent: Incumbent, options: Mapping[int, Sequence[Option]]) -> Terrain:
+    model, flat = incumbent.model, [option for own in options.values() for option in own]
+    size, tracked = len(model.network.buses), model.tracked()
+    makeup, openings = _items(model, flat)
+    first_bus = len(flat) + len(model.substations)
+    costs = np.zeros(makeup.shape[1])
+    costs[list(incumbent.costs)] = list(incumbent.costs.values())
+    cost = makeup @ costs
+    whole = cost[: len(flat)] + _incidence(*openings, len(cost)) @ cost
+    scale, finest = _scales(whole, cost[first_bus:])
+    mending = np.maximum(whole, (0.3 if (whole > 0).any() else 4) * scale)
+
+    rows = _rows(incumbent)
+    matrix, bounds = matrix_of(rows, makeup.shape[1])
+    terms = sparse.csr_array(makeup @ matrix.T)
+    penalty = _PENALTY * _cheapest(terms[: len(flat)], mending, scale)
+    wall = _WALL * max(scale, np.abs(cost).max())
+    for number, row in enumerate(rows):
+        if row.weights or number >= len(rows) - len(incumbent.conditions):
+            penalty[number] = wall / min(map(abs, row.weights), default=1)
+
+    view_start, views = packed([option.seen for option in flat])
+    sees = _incidence(view_start, views, size * len(tracked))
+    owed = [
+        number * size + bus
+        for number, (observer, phase) in enumerate(tracked)
+        for bus in (() if phase.number else observer.followed)
+    ]
+    cost[first_bus:][owed] -= _PENALTY * _cheapest(sees, mending, scale)[owed]
+
+    holding, barred = list[list[int]](), list[int]()
+    for number, (observer, _) in enumerate(tracked):
+        holding += ([len(barred) + each for each in own] for own in observer.equations.holding)
+        barred += (bus if bus < 0 else number * size + bus for bus in observer.equations.barred)
+    site_at_bus = np.full(size, NONE, np.int32)
+    site_at_bus[list(options)] = np.arange(len(options))
+    landscape = Landscape(
+        np.cumsum([0, *map(len, options.values())], dtype=np.int32),
+        view_start,
+        views,
+        *openings,
+        first_bus,
+        cost,
+        terms.indptr.astype(np.int32),
+        terms.indices.astype(np.int32),
+        terms.data,
+        penalty,
+        *packed(holding),
+        np.array(barred, np.int32),
+        np.array(list(options), np.int32),
+        site_at_bus,
+        *packed(model.network.neighbours),
+        0.9 if model.stages else 0.4 if incumbent.conditions else 0.0,
+    )
+    return Terrain(landscape, bounds, scale, finest)
+
+
+def _items(model: Model, flat: list[Option]) -> tuple[Any, tuple[Ints, Ints]]:
+    """The columns of each option, substation and bus; and the substations of each option."""
+    items = [model.sites.with_links(option.columns) for option in flat]
+    items += (frozenset([column]) for column in model.substations)
+    items += (
+        frozenset([phase.observed[bus]] if bus in phase.observed else ())
+        for _, phase in model.tracked()
+        for bus in range(len(model.network.buses))
+    )
+    members = enumerate(model.substations.values(), len(flat))
+    opens = {pmu: item for item, pmus in members for pmu in pmus}
+    opened = [[opens[c] for c in sorted(option.columns) if c in opens] for option in flat]
+    return _incidence(*packed(items), len(model.program.variables)), packed(opened)
+
+
+def _rows(incumbent: Incumbent) -> list[Row]:
+    """Without those that every move keeps, or that the equations are followed for."""
+    model = incumbent.model
+    followed = all(observer.followed == observer.targets for observer, _ in model.tracked())
+    rows = [
+        row
+        for row, family in model.program.rows.items()
+        if not family.kept_by_moves and not (followed and family == OBSERVE and row.bound == 1)
+    ]
+    placed = sorted(map(model.program.bus_of, incumbent.ones.intersection(model.sites.sees)))
+    standing = (model.sites.standing[site] for site in placed)
+    kept = (Row(tuple(columns), 1, (1,) * len(columns)) for columns in standing)
+    return [*rows, *kept, *incumbent.conditions]
+
+
+def _incidence(starts: Ints, entries: Ints, width: int) -> Any:
+    return sparse.csr_array((np.ones(len(entries)), entries, starts), (len(starts) - 1, width))
+
+
+def _scales(option_costs: Reals, bus_costs: Reals) -> tuple[float, float]:
+    rewards, prices = np.abs(bus_costs[bus_costs != 0]), np.abs(option_costs[option_costs != 0])
+    typical = [_REWARDS * float(np.mean(rewards))] if len(rewards) else []
+    typical += [float(np.median(prices))] if len(prices) else []
+    steps = np.diff(np.unique(np.concatenate([[0], prices, rewards])))
+    return max(typical, default=1.0), float(np.median(steps)) if len(steps) else 1.0
+
+
+def _cheapest(terms: Any, prices: Reals, otherwise: float) -> Reals:
+    """For each column of a matrix over the options, the least price of one with a term there."""
+    least = np.full(terms.shape[1], np.inf)
+    np.minimum.at(least, terms.indices, np.repeat(prices, np.diff(terms.indptr)))
+    return np.where(np.isinf(least), otherwise, least)
