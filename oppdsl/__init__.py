@@ -8,28 +8,42 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from oppdsl.api import (
+        Audit,
         InputError,
         InternalError,
+        ModalReport,
         Result,
+        Results,
         Status,
         Study,
         Verdict,
+        audit,
         build_model,
         load,
+        loads,
+        modal,
         solve,
+        solve_all,
         verify,
     )
 
 __all__ = [
+    "Audit",
     "InputError",
     "InternalError",
+    "ModalReport",
     "Result",
+    "Results",
     "Status",
     "Study",
     "Verdict",
+    "audit",
     "build_model",
     "load",
+    "loads",
+    "modal",
     "solve",
+    "solve_all",
     "verify",
 ]
 

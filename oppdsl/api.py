@@ -2,94 +2,253 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
+from functools import partial
+from numbers import Integral
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from oppdsl.base.diagnostics import InputError, InternalError
+from oppdsl.base.diagnostics import InputError, InternalError, error, import_extra
 from oppdsl.base.ids import BusId
 from oppdsl.base.vocabulary import Status
 from oppdsl.compiler.networks import Networks
+from oppdsl.compiler.operating_points import OutagePolicy
+from oppdsl.language import in_memory
 from oppdsl.language.loader import load_whole
-from oppdsl.language.schema import BASE, Study
-from oppdsl.results.result import Result, Verdict
+from oppdsl.language.schema import BASE, Study, scenario_named
+from oppdsl.report.documents import as_row
+from oppdsl.results.audit import Audit
+from oppdsl.results.inspection import ModalReport
+from oppdsl.results.result import Result
+from oppdsl.results.verdict import Verdict
+from oppdsl.runner.batch import solve_each
+from oppdsl.runner.inspection import audits, grids
 from oppdsl.runner.options import Options
 from oppdsl.runner.parallel.interruption import Interruption
-from oppdsl.runner.parallel.processes import run_here
-from oppdsl.runner.placements import Wiring, named_placement, with_wiring
+from oppdsl.runner.parallel.spreading import spread_by
+from oppdsl.runner.placements import FarEnd, Wires, named_placement, with_wiring
 from oppdsl.runner.scenarios import Scenario, prepare
 from oppdsl.verifier.judge import judge
 
 __all__ = [
+    "Audit",
     "InputError",
     "InternalError",
+    "ModalReport",
     "Result",
+    "Results",
     "Status",
     "Study",
     "Verdict",
+    "audit",
     "build_model",
     "load",
+    "loads",
+    "modal",
     "solve",
+    "solve_all",
     "verify",
 ]
 
-StudyOrPath = Study | str | PathLike[str]
+AnyStudy = Study | str | PathLike[str] | Mapping[str, Any]
 
 
-def load(path: str | PathLike[str], *, network: object = None) -> Study:
-    """Read a study file. `network`, a live pandapower net, stands in for the study's grid file.
+class Results(dict[str, Result]):
+    """The result of each scenario, by its name."""
 
-    Raises `InputError` with every mistake in the file.
+    def to_frame(self) -> Any:
+        """A pandas DataFrame with a row for each scenario, and the columns of `--csv`."""
+        pandas = import_extra("pandas", "pandas")
+        return pandas.DataFrame(map(as_row, self.values()), index=list(self))
+
+
+def load(path: str | PathLike[str] | Mapping[str, Any], *, network: object = None) -> Study:
+    """Read a study file, or take a dict with the keys of one.
+
+    `network` stands in for the study's grid: a name or path, a pandapower net, a networkx graph,
+    a PYPOWER dict, or a dict of DataFrames. Raises `InputError` with every mistake in the study.
     """
+    if isinstance(path, Mapping):
+        return in_memory.study_of_mapping(path, network)
+    if not isinstance(path, str | PathLike):
+        raise _wrong_type("the study", path, "a path, a dict, or a Study from load or loads")
+    if "\n" in str(path):
+        raise error("this is the text of a study, not its path", remedy="pass it to oppdsl.loads")
     return load_whole(Path(path), network)
 
 
+def loads(text: str, *, network: object = None) -> Study:
+    """Read a study from text, in either syntax. Its paths are relative to the working folder."""
+    if not isinstance(text, str):
+        raise _wrong_type("the text", text, "a str; load takes a path or a dict")
+    return in_memory.study_of_text(text, network)
+
+
 def solve(
-    study: StudyOrPath,
+    study: AnyStudy,
     scenario: str = BASE,
     *,
+    network: object = None,
     time_limit: float | None = None,
     alternatives: int = 0,
     use_lock: bool = True,
 ) -> Result:
     """Solve one scenario, and verify the placement. `study.scenarios` names the others."""
-    Options([scenario], time_limit, alternatives=alternatives)
-    prepared = _scenario(study, scenario, use_lock)
-    (solved,) = run_here([prepared.task(time_limit, alternatives)], lambda *_: None, Interruption())
-    return prepared.result(solved)
+    options = Options([scenario], time_limit, alternatives=alternatives, use_lock=use_lock)
+    return _solved(study, network, options)[scenario]
+
+
+def solve_all(
+    study: AnyStudy,
+    jobs: int = 1,
+    *,
+    network: object = None,
+    time_limit: float | None = None,
+    use_lock: bool = True,
+) -> Results:
+    """Solve every scenario, in `jobs` processes."""
+    return _solved(study, network, Options((), time_limit, jobs, use_lock=use_lock))
 
 
 def verify(
-    study: StudyOrPath,
-    pmus: Iterable[BusId],
+    study: AnyStudy,
+    pmus: Iterable[BusId] | None = None,
     scenario: str = BASE,
     *,
-    channels: Wiring | None = None,
+    network: object = None,
+    channels: Wires | None = None,
 ) -> Verdict:
-    """Judge a placement against a scenario's rules.
+    """Judge a placement against a scenario's rules; without `pmus`, the existing PMUs as they are.
 
-    `channels` maps a PMU's bus to the neighbours whose currents it measures. Under a channel
-    limit and without `channels`, the placement is valid if some wiring makes it so.
+    `channels` maps a PMU's bus to the neighbours whose currents it measures, or to pairs of a
+    neighbour and a circuit. Where wiring is a choice and none is given, the placement is valid if
+    some wiring makes it so.
     """
-    compiled = _scenario(study, scenario).compiled
-    placement = named_placement(compiled.problem, pmus, channels)
-    seconds = compiled.study.solver.time_limit
-    return judge(compiled.problem, with_wiring(compiled.problem, placement, seconds), in_full=True)
+    compiled = _prepared(study, network, Options([scenario], use_lock=False))[0].compiled
+    problem, seconds = compiled.problem, compiled.study.solver.time_limit
+    if pmus is None and not problem.existing:
+        raise error(
+            "the study has no existing PMUs to verify", remedy="give the buses that have one"
+        )
+    placement = named_placement(problem, _buses(pmus), _wires(channels))
+    return judge(problem, with_wiring(problem, placement, seconds, pmus is not None), in_full=True)
 
 
-def build_model(study: StudyOrPath, scenario: str = BASE) -> Any:
+def audit(
+    study: AnyStudy,
+    pmus: Iterable[BusId] | None = None,
+    scenario: str = BASE,
+    *,
+    network: object = None,
+    channels: Wires | None = None,
+) -> Audit:
+    """What the existing PMUs and any given ones observe, where they are weak, and what to add."""
+    (prepared,) = _prepared(study, network, Options([scenario], use_lock=False))
+    return audits.audit(prepared, _buses(pmus), _wires(channels))
+
+
+def modal(
+    study: object = None,
+    scenario: str = BASE,
+    *,
+    network: object = None,
+    loading: float | str | Sequence[float | str] | None = None,
+    modes: int | None = None,
+    jacobian: str | None = None,
+    q_limits: bool | None = None,
+    dispatch: str | None = None,
+    loads: str | Sequence[BusId] | None = None,
+    outages: str | None = None,
+    jobs: int = 1,
+) -> ModalReport:
+    """The weakest voltage modes of a study or a network. The settings replace those of `modal`."""
+    spread = spread_by(Options([scenario], jobs=jobs))
+    is_file = isinstance(study, str | PathLike) and grids.is_study(str(study))
+    is_mapping = type(study) is dict and not study.keys() & {"bus", "branches"}
+    if study is None and network is None:
+        raise error("there is no grid to analyse", remedy="give a study or a network")
+    if is_file or is_mapping or isinstance(study, Study):
+        loaded = _study(study, network)
+    else:
+        loaded = grids.study_of_grid(study if network is None else network)
+    changes = {"loading": loading, "modes": modes, "jacobian": jacobian, "q_limits": q_limits}
+    changes |= {"dispatch": dispatch, "loads": loads, "outages": outages}
+    return grids.modal_report(scenario_named(loaded, scenario), changes, spread)
+
+
+def build_model(study: AnyStudy, scenario: str = BASE) -> Any:
     """The Pyomo `ConcreteModel` of a scenario, solved; `model.pmu[bus]` is 1 where a PMU stands.
 
-    With ZIBs it holds the blind sets that prove the optimum, not all that exist. Pass any
-    other solution of it through `verify`.
+    With ZIBs it holds the blind sets that prove the optimum, not all that exist. So state a
+    constraint of your own with `require`, and pass any other solution of it through `verify`.
     """
     from oppdsl.solver.export import solved_model
 
-    compiled = _scenario(study, scenario).compiled
+    compiled = _prepared(study, None, Options([scenario], use_lock=False))[0].compiled
     return solved_model(compiled.problem, compiled.study.solver.time_limit)
 
 
-def _scenario(study: StudyOrPath, name: str, use_lock: bool = False) -> Scenario:
-    source = study if isinstance(study, Study) else Path(study)
-    return prepare(source, Networks(), [name], use_lock)[0]
+def _study(study: Any, network: object) -> Study:
+    if not isinstance(study, Study):
+        return load(study, network=network)
+    return study if network is None else in_memory.on_network(study, network)
+
+
+def _prepared(study: AnyStudy, network: object, options: Options) -> list[Scenario]:
+    plain = network is None and not (isinstance(study, str) and "\n" in study)
+    source = Path(study) if isinstance(study, str | PathLike) and plain else _study(study, network)
+    networks = Networks(OutagePolicy(spread_by(options)))
+    return prepare(source, networks, options.scenarios, options.use_lock)
+
+
+def _solved(study: AnyStudy, network: object, options: Options) -> Results:
+    scenarios = _prepared(study, network, options)
+    solved = solve_each(scenarios, options, lambda *_: None, Interruption())
+    return Results(
+        (each.name, each.result(outcome)._shown_by(partial(_in_notebook, each)))
+        for each, outcome in zip(scenarios, solved, strict=True)
+    )
+
+
+def _in_notebook(scenario: Scenario, result: Result) -> str:
+    from oppdsl.report.page import as_fragment
+    from oppdsl.runner.inspection.illustrations import illustration
+
+    return as_fragment(illustration(scenario.compiled, result))
+
+
+def _buses(buses: object) -> list[BusId]:
+    if buses is None:
+        return []
+    if isinstance(buses, str | bytes) or not isinstance(buses, Iterable):
+        raise _wrong_type("the list of buses", buses, "a list of ids, such as [2, 6, 9]")
+    return list(map(_bus, buses))
+
+
+def _bus(bus: object) -> BusId:
+    if isinstance(bus, Integral) or (isinstance(bus, float) and bus.is_integer()):
+        return int(bus)
+    if not isinstance(bus, str):
+        raise _wrong_type("a bus", bus, "its id, as an int or a str")
+    return bus
+
+
+def _wires(channels: object) -> Wires | None:
+    if channels is None:
+        return None
+    remedy = "a dict such as {2: [1, 3]}, or {2: [(1, 'A')]} for one circuit"
+    if not isinstance(channels, Mapping):
+        raise _wrong_type("'channels'", channels, remedy)
+    for far_ends in channels.values():
+        if isinstance(far_ends, str) or not isinstance(far_ends, Iterable):
+            raise _wrong_type("what a PMU measures", far_ends, remedy)
+    return {_bus(pmu): list(map(_far_end, far_ends)) for pmu, far_ends in channels.items()}
+
+
+def _far_end(far: object) -> FarEnd:
+    return (_bus(far[0]), _bus(far[1])) if isinstance(far, tuple) and len(far) == 2 else _bus(far)
+
+
+def _wrong_type(subject: str, value: object, wanted: str) -> InputError:
+    return error(f"{subject} is of type {type(value).__name__}", remedy=f"give {wanted}")

@@ -3,17 +3,21 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from decimal import Decimal
+from fractions import Fraction
 from functools import cached_property, lru_cache
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 from oppdsl.base.diagnostics import Span
 from oppdsl.base.vocabulary import Goal, ZibRule
 from oppdsl.grid.network import Network
 
 Buses = frozenset[int]
+Circuits = frozenset[int]
+Wiring = Mapping[int, Circuits]
+"""For some PMUs, the circuits that each measures."""
 
 
 @dataclass(frozen=True)
@@ -21,6 +25,8 @@ class Rule:
     text: str
     span: Span
     buses: Buses
+    state: str = field(default="", kw_only=True)
+    """The state of the grid that it holds in, where that is not the study's own."""
 
 
 @dataclass(frozen=True)
@@ -30,6 +36,86 @@ class Observe(Rule):
     except_islanded: bool = False
     within: float | None = None
     """The most that the estimation error of each bus may be, in per unit."""
+    substations: bool = False
+    """Whether all PMUs of any one substation may fail together."""
+    circuits: Circuits | None = None
+    """Those whose outages count, where not all do."""
+
+    @property
+    def has_failures(self) -> bool:
+        return bool(self.losses or self.outages or self.substations)
+
+    def opened(self, network: Network) -> Sequence[int]:
+        """The circuits whose outages count."""
+        if self.circuits is not None:
+            return sorted(self.circuits)
+        return range(len(network.branches) if self.outages else 0)
+
+
+@dataclass(frozen=True)
+class Depth(Rule):
+    count: int
+    """The most of its buses that may be unobserved and joined to each other."""
+
+
+@dataclass(frozen=True)
+class Monitor(Rule):
+    """Its buses are the ends of its circuits."""
+
+    points: tuple[tuple[int, tuple[int, ...]], ...]
+    """Each a circuit, and the ends of which one must measure it."""
+
+    @property
+    def demands(self) -> list[tuple[int, tuple[int, ...]]]:
+        return [point for point in self.points if self.buses.issuperset(point[1])]
+
+
+class Term(NamedTuple):
+    factor: Fraction
+    measure: str
+    """`pmus`, `cost` or `observed`."""
+    buses: Buses
+
+
+class Inequality(NamedTuple):
+    """constant + Σ terms ≥ 0, or > 0 where it is `strict`."""
+
+    terms: tuple[Term, ...]
+    constant: Fraction
+    strict: bool
+
+
+class Requirement(NamedTuple):
+    """One comparison: `left` against `right`, each as its terms and a constant."""
+
+    label: str
+    """Such as `area 3`, under `for each`."""
+    among: Buses
+    left: tuple[tuple[Term, ...], Fraction]
+    right: tuple[tuple[Term, ...], Fraction]
+
+
+@dataclass(frozen=True)
+class Require(Rule):
+    comparator: str
+    groups: tuple[Requirement, ...]
+    """Just those that meet its buses are in force."""
+
+    @property
+    def demands(self) -> list[Requirement]:
+        return [
+            each for each in self.groups if not (each.label and self.buses.isdisjoint(each.among))
+        ]
+
+    def inequalities(self) -> Iterator[Inequality]:
+        for _, _, left, right in self.demands:
+            signs = {"<": [-1], ">": [1], "=": [1, -1]}[self.comparator[0]]
+            for sign in signs:
+                terms = [term._replace(factor=sign * term.factor) for term in left[0]]
+                terms += (term._replace(factor=-sign * term.factor) for term in right[0])
+                yield Inequality(
+                    tuple(terms), sign * (left[1] - right[1]), len(self.comparator) == 1
+                )
 
 
 @dataclass(frozen=True)
@@ -50,7 +136,8 @@ class Forbid(Rule):
 
 @dataclass(frozen=True)
 class Existing(Rule):
-    pass
+    wiring: tuple[tuple[int, Circuits], ...] = ()
+    """For those of its PMUs that do not measure every circuit."""
 
 
 @dataclass(frozen=True)
@@ -79,6 +166,14 @@ class LimitChannels(Rule):
     count: int
 
 
+@dataclass(frozen=True)
+class LimitCurrents(Rule):
+    count: int
+
+
+FACTS = (Existing, MeasuredFlow, MeasuredInjection)
+"""The rules that describe what is there, and ask for nothing."""
+IN_EACH_STATE = (Observe, Depth, Cover, Monitor, MeasuredFlow, MeasuredInjection)
 Kind = TypeVar("Kind", bound=Rule)
 
 
@@ -93,6 +188,8 @@ class Prices:
     substation: Mapping[int, float]
     """By the substation's first bus; absent where it costs nothing."""
     weight: tuple[float, ...]
+    current: tuple[float, ...] = ()
+    """For each bus, that of a circuit newly wired there; empty where wiring is not priced."""
 
     @staticmethod
     @lru_cache(maxsize=4096)
@@ -123,6 +220,19 @@ class Noise:
 
 
 @dataclass(frozen=True)
+class State:
+    """One of the grids that a plan must serve. All have their buses at the same positions."""
+
+    name: str
+    network: Network
+    zibs: Buses
+    critical: Buses
+    noise: Noise
+    circuits: Sequence[int]
+    """The position of each of its branches in the whole grid."""
+
+
+@dataclass(frozen=True)
 class Problem:
     network: Network
     rules: tuple[Rule, ...]
@@ -131,17 +241,53 @@ class Problem:
     zibs: Buses = frozenset()
     """Those whose equations may be used, star points apart."""
     critical: Buses = frozenset()
-    goal: Goal = Goal.PMUS
-    redundancy: bool = False
+    goals: tuple[Goal, ...] = (Goal.PMUS,)
+    """In order of priority."""
     stages: tuple[int, ...] = ()
     """How many PMUs stand after each stage but the last, or how many millionths are spent."""
     stages_are_money: bool = False
     noise: Noise = Noise()
     reports_errors: bool = False
     """Whether a result gives the estimation errors, even where no rule bounds them."""
+    states: tuple[State, ...] = ()
+    """Beyond the study's own grid."""
+    union: Network | None = None
+    state: State | None = None
+    """Where this is the problem as one of those states sees it, that state."""
+
+    @property
+    def goal(self) -> Goal:
+        return self.goals[0]
+
+    @property
+    def whole(self) -> Network:
+        """Every bus and circuit of any state. Sites, prices and wiring are positions in this."""
+        return self.union or self.network
+
+    @cached_property
+    def views(self) -> list[Problem]:
+        """The problem in the study's own grid, and then in each state."""
+        others = (
+            replace(
+                self, network=s.network, zibs=s.zibs, critical=s.critical, noise=s.noise, state=s
+            )
+            for s in (() if self.state else self.states)
+        )
+        return [self, *others]
+
+    @cached_property
+    def own_circuits(self) -> dict[int, int]:
+        """For each circuit of the whole grid that this state has, its position here."""
+        return {circuit: own for own, circuit in enumerate(self.whole_circuits)}
+
+    @property
+    def whole_circuits(self) -> Sequence[int]:
+        return self.state.circuits if self.state else range(len(self.network.branches))
 
     def each(self, kind: type[Kind]) -> list[Kind]:
-        return [rule for rule in self.rules if isinstance(rule, kind)]
+        """Of the rules that hold in each state, just those of this one."""
+        states = [self.state.name if self.state else ""] if kind in IN_EACH_STATE else [""]
+        return [rule for rule in self.rules if isinstance(rule, kind) and rule.state in states]
 
     def buses_of(self, kind: type[Rule]) -> Buses:
         return frozenset().union(*(rule.buses for rule in self.each(kind)))
@@ -151,6 +297,15 @@ class Problem:
         return self.buses_of(Existing)
 
     @cached_property
+    def wired(self) -> Wiring:
+        """The existing PMUs whose wiring the study states."""
+        wiring: dict[int, Circuits] = {}
+        for rule in self.each(Existing):
+            for bus, circuits in (each for each in rule.wiring if each[0] in rule.buses):
+                wiring[bus] = circuits.union(wiring.get(bus, ()))
+        return wiring
+
+    @cached_property
     def error_bounds(self) -> list[Observe]:
         return [rule for rule in self.each(Observe) if rule.within is not None]
 
@@ -158,10 +313,38 @@ class Problem:
     def channel_limit(self) -> int | None:
         return min((rule.count for rule in self.each(LimitChannels)), default=None)
 
+    @cached_property
+    def current_limit(self) -> int | None:
+        return min((rule.count for rule in self.each(LimitCurrents)), default=None)
+
+    @property
+    def chooses_wiring(self) -> bool:
+        limits = self.channel_limit, self.current_limit
+        return limits != (None, None) or bool(self.prices.current)
+
+    @property
+    def wires_circuits(self) -> bool:
+        """Whether a PMU may measure some of its parallel circuits and not the others."""
+        return self.current_limit is not None or bool(self.prices.current or self.wired)
+
+    def measured(self, placement: Placement) -> dict[int, Circuits]:
+        """What each PMU, new or existing, measures."""
+        wiring = {}
+        for pmu in sorted(placement.pmus | self.existing):
+            if pmu in self.wired:
+                wiring[pmu] = self.wired[pmu].union(placement.wiring.get(pmu, ()))
+            else:
+                wiring[pmu] = frozenset(placement.wiring.get(pmu, self.whole.circuits_at[pmu]))
+        return wiring
+
+    def newly_wired(self, pmu: int, circuits: Circuits) -> Circuits:
+        """An existing PMU of no stated wiring is taken to have any that it needs."""
+        return circuits - self.wired.get(pmu, circuits) if pmu in self.existing else circuits
+
 
 @dataclass(frozen=True)
 class Placement:
-    """New PMUs, and what is wired to the PMUs that do not measure all their branches."""
+    """New PMUs, and what is wired to the PMUs that do not measure all their circuits."""
 
     pmus: Buses
-    channels: Mapping[int, Buses] = field(default_factory=dict)
+    wiring: Wiring = field(default_factory=dict)

@@ -3,6 +3,7 @@
 import itertools
 import json
 import math
+import operator
 import random
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
@@ -10,10 +11,17 @@ from functools import cache
 
 import networkx as nx
 import numpy as np
-from hypothesis import strategies as st
 from scipy.linalg import null_space
 
 RULES = ["none", "power_domination", "sequential", "simultaneous"]
+GOALS = ["minimize pmus", "minimize cost", "maximize observed", "minimize substations"]
+COMPARISONS = {
+    ">=": operator.ge,
+    ">": operator.gt,
+    "<=": operator.le,
+    "<": operator.lt,
+    "==": operator.eq,
+}
 
 
 @dataclass(frozen=True)
@@ -27,12 +35,18 @@ class Case:
     zib_rule: str
     rules: tuple = ()
     goal: str = "minimize pmus"
-    redundancy: bool = False
     prices: tuple = ()
     weights: tuple = ()
     yards: tuple = ()
     opening: float = 0
     noise: tuple = ()
+    current: float | None = None
+    then: tuple = ()
+    """The objectives after the first."""
+    out: frozenset = frozenset()
+    """The branches that are not in service in the study's own grid."""
+    other: frozenset | None = None
+    """Those that are not in a second state, if there is one."""
     extra: dict = field(default_factory=dict, compare=False)
 
     @property
@@ -45,8 +59,29 @@ class Case:
     def union(self, kind):
         return frozenset().union(*(rule[0] for rule in self.each(kind)))
 
-    def around(self, bus):
-        return sorted({a + b - bus for a, b in self.branches if bus in (a, b)})
+    def at(self, bus):
+        return tuple(i for i, ends in enumerate(self.branches) if bus in ends)
+
+    def far(self, pmu, wires):
+        return {sum(self.branches[i]) - pmu for i in wires}
+
+    def live(self):
+        return [(i, a, b) for i, (a, b) in enumerate(self.branches) if i not in self.out]
+
+    def parallel(self, i):
+        return [n for n, ends in enumerate(self.branches) if {*ends} == {*self.branches[i]}]
+
+    def circuit_id(self, i):
+        return str(self.parallel(i).index(i) + 1)
+
+    def wired(self):
+        wiring = {}
+        for pmu, wires in self.each("wired"):
+            wiring[pmu] = wiring.get(pmu, frozenset()) | wires
+        return wiring
+
+    def existing(self):
+        return self.union("existing") | {*self.wired()}
 
     def positions(self, ids):
         return frozenset(self.ids.index(bus) for bus in ids)
@@ -56,8 +91,27 @@ class Case:
     def listed(self, buses):
         return json.dumps([self.ids[bus] for bus in sorted(buses)], ensure_ascii=False)
 
+    def circuits(self, circuits):
+        ends = {i: [self.listed([bus])[1:-1] for bus in self.branches[i]] for i in sorted(circuits)}
+        return f"[{', '.join(f'{a} - {b}:{self.circuit_id(i)}' for i, (a, b) in ends.items())}]"
+
     def phrase(self, rule):
         match rule:
+            case ("observe", buses, losses, frozenset() as circuits):
+                after = f"{losses} pmu losses or " * bool(losses)
+                after += f"outage of {self.circuits(circuits)}"
+                return f"observe {self.listed(buses)} after any {after}"
+            case ("yard", buses):
+                return f"observe {self.listed(buses)} after any substation loss"
+            case ("depth", buses, count):
+                return f"observe {self.listed(buses)} to depth {count}"
+            case ("monitor", circuits, both):
+                return f"monitor {self.circuits(circuits)}" + " at both ends" * both
+            case ("wired", pmu, wires):
+                return f"existing pmu at {self.listed([pmu])} measuring {self.circuits(wires)}"
+            case ("require", terms, how, amount, each):
+                left = " + ".join(f"{k} * {what}({self.listed(buses)})" for k, what, buses in terms)
+                return f"require {left} {how} {amount}" + " for each substation" * each
             case ("observe", buses, losses, outage):
                 events = [f"{losses} pmu losses"] * bool(losses) + [outage] * bool(outage)
                 return f"observe {self.listed(buses)}" + f" after any {' or '.join(events)}" * bool(
@@ -88,7 +142,12 @@ class Case:
         branches = [[self.ids[a], self.ids[b]] for a, b in self.branches]
         for branch, reactance in zip(branches, self.reactances or (), strict=False):
             branch += [0, reactance]
-        return {"buses": buses, "branches": branches}
+        return {"buses": buses, "branches": [branches[i] for i, _, _ in self.live()]}
+
+    def state(self):
+        opened = {self.parallel(i)[0] for i in self.other - self.out}
+        every = replace(self, out=frozenset()).network()["branches"]
+        return {"open": [every[i][:2] for i in opened], "add": [every[i] for i in self.out]}
 
     def keys(self):
         keys = {"network": self.network()}
@@ -96,9 +155,13 @@ class Case:
             "buses": json.loads(self.listed(self.zibs)),
             "rule": self.zib_rule,
         }
-        keys["objective"] = self.goal + " then maximize redundancy" * self.redundancy
+        keys["objective"] = " then ".join([self.goal, *self.then])
         if self.prices:
             keys |= {"cost": {"pmu": "price", "substation": self.opening}, "weight": "worth"}
+        if self.current is not None:
+            keys["cost"] = keys.get("cost", {}) | {"current": self.current}
+        if self.other is not None:
+            keys["states"] = {"other": self.state()}
         if self.noise:
             keys["noise"] = {"voltage": "sigma", "current": "0.002 - sigma / 2"}
         return keys | self.extra
@@ -123,7 +186,7 @@ class Case:
 @cache
 def known(case, seen, opened=None, by_rank=False):
     """The buses whose voltages follow from those seen directly."""
-    live = [(i, a, b) for i, (a, b) in enumerate(case.branches) if i != opened]
+    live = [each for each in case.live() if each[0] != opened]
     zibs = frozenset() if case.zib_rule == "none" else case.zibs
     metered = case.union("injection")
     sums = [(bus, [e for e in live if bus in e[1:]], True) for bus in zibs | metered]
@@ -150,9 +213,9 @@ def known(case, seen, opened=None, by_rank=False):
 
 
 def observed(case, wiring, opened=None, by_rank=False):
-    """`wiring` maps each PMU to the neighbours that it measures."""
-    live = {frozenset(ends) for i, ends in enumerate(case.branches) if i != opened}
-    seen = {far for pmu, wires in wiring.items() for far in wires if {pmu, far} in live}
+    """`wiring` maps each PMU to the branches that it measures."""
+    live = {i for wires in wiring.values() for i in wires} - case.out - {opened}
+    seen = {end for i in live for end in case.branches[i]}
     return known(case, frozenset(seen | set(wiring)), opened, by_rank)
 
 
@@ -167,7 +230,8 @@ def _errors(case, wiring):
 
     def current(bus, towards):
         row = [Fraction(0)] * size
-        for (a, b), reactance in zip(case.branches, case.reactances, strict=True):
+        for i, a, b in case.live():
+            reactance = case.reactances[i]
             if bus in (a, b) and a + b - bus in towards:
                 row[bus] += 1 / Fraction(str(reactance))
                 row[a + b - bus] -= 1 / Fraction(str(reactance))
@@ -181,8 +245,9 @@ def _errors(case, wiring):
     measured += [(current(a, [b]), noise(a, True)) for a, b in set(case.each("flow"))]
     for pmu, wires in wiring:
         measured.append(([int(bus == pmu) for bus in case.buses], noise(pmu, False)))
-        for (a, b), reactance in zip(case.branches, case.reactances, strict=True):
-            if pmu in (a, b) and a + b - pmu in wires:
+        for i, a, b in case.live():
+            reactance = case.reactances[i]
+            if i in wires:
                 row = [((bus == a) - (bus == b)) / Fraction(str(reactance)) for bus in case.buses]
                 measured.append((row, noise(pmu, True)))
     exact = [current(bus, case.buses) for bus in case.zibs if case.zib_rule != "none"]
@@ -212,7 +277,7 @@ def _errors(case, wiring):
 
 
 def islanded(case, opened):
-    graph = nx.MultiGraph(case.branches)
+    graph = nx.MultiGraph([(a, b) for _, a, b in case.live()])
     graph.remove_edge(*case.branches[opened])
     small, large = sorted(
         (nx.node_connected_component(graph, end) for end in case.branches[opened]), key=len
@@ -225,79 +290,151 @@ def exact(amount):
     return Fraction(repr(amount))
 
 
-def cost(case, new):
-    if not case.prices:
-        return len(new)
-    opened = {case.yards[bus] for bus in new} - {case.yards[bus] for bus in case.union("existing")}
-    return sum(exact(case.prices[bus]) for bus in new) + exact(case.opening) * len(opened)
+def yard(case, bus):
+    return case.yards[bus] if case.yards else bus
+
+
+def opened_yards(case, wiring):
+    return {yard(case, bus) for bus in wiring} - {yard(case, bus) for bus in case.existing()}
+
+
+def cost(case, wiring):
+    new, wired = set(wiring) - case.existing(), case.wired()
+    currents = sum(
+        len({*wiring[p]} - wired.get(p, set())) for p in wiring if p in new or p in wired
+    )
+    devices = sum(exact(case.prices[bus]) if case.prices else 1 for bus in new)
+    return (
+        devices
+        + exact(case.opening) * len(opened_yards(case, new))
+        + exact(case.current or 0) * currents
+    )
 
 
 def weight(case, buses):
     return sum(exact(case.weights[bus]) if case.weights else 1 for bus in buses)
 
 
-def is_valid(case, wiring, by_rank=False):
-    new = set(wiring) - case.union("existing")
-    watchers = [
-        sum(bus == pmu or bus in wires for pmu, wires in wiring.items()) for bus in case.buses
+def watchers(case, wiring, bus):
+    return sum(bus == p or bus in case.far(p, {*wires} - case.out) for p, wires in wiring.items())
+
+
+def meets(case, wiring, terms, how, amount, each):
+    measures = {
+        "pmus": lambda buses: len(buses & set(wiring)),
+        "cost": lambda buses: cost(case, {p: wires for p, wires in wiring.items() if p in buses}),
+        "observed": lambda buses: len(buses & observed(case, wiring)),
+        "buses": len,
+    }
+    groups = [
+        {b for b in case.buses if not each or yard(case, b) == yard(case, one)}
+        for one in case.buses
     ]
-    if not (
+    totals = (sum(exact(k) * measures[what](buses & g) for k, what, buses in terms) for g in groups)
+    return all(COMPARISONS[how](total, exact(amount)) for total in totals)
+
+
+def is_valid(case, wiring, by_rank=False):
+    new = set(wiring) - case.existing()
+    states = [case] if case.other is None else [case, replace(case, out=case.other)]
+    return (
         case.union("install") <= set(wiring)
         and not new & case.union("forbid")
         and all(len(new & buses) <= count for buses, count in case.each("pmus"))
-        and all(cost(case, new) <= exact(amount) for (amount,) in case.each("cost"))
-        and all(
-            len(wires) <= count for (count,) in case.each("channels") for wires in wiring.values()
-        )
-        and all(
-            watchers[bus] == count if how == "exactly" else watchers[bus] >= count
-            for buses, how, count in case.each("cover")
-            for bus in buses
-        )
-    ):
-        return False
+        and all(cost(case, wiring) <= exact(amount) for (amount,) in case.each("cost"))
+        and all(fits(case, pmu, wires) for pmu, wires in wiring.items())
+        and all(meets(case, wiring, *rule) for rule in case.each("require"))
+        and all(holds_in(state, wiring, by_rank) for state in states)
+    )
+
+
+def fits(case, pmu, wires):
+    return all(len(case.far(pmu, wires)) <= count for (count,) in case.each("channels")) and all(
+        len(wires) <= count for (count,) in case.each("currents")
+    )
+
+
+def holds_in(case, wiring, by_rank):
+    def without(lost):
+        return {pmu: wires for pmu, wires in wiring.items() if pmu not in lost}
+
+    for buses, how, count in case.each("cover"):
+        seen = [watchers(case, wiring, bus) for bus in buses]
+        if min(seen) < count or (how == "exactly" and max(seen) > count):
+            return False
+    for circuits, both in case.each("monitor"):
+        for i in circuits - case.out:
+            if sum(i in wires for wires in wiring.values()) <= both:
+                return False
+    for buses, count in case.each("depth"):
+        graph = nx.Graph([(a, b) for _, a, b in case.live()] + [(bus, bus) for bus in case.buses])
+        blind = graph.subgraph(buses - observed(case, wiring, by_rank=by_rank))
+        if any(len(group) > count for group in nx.connected_components(blind)):
+            return False
+    for (buses,) in case.each("yard"):
+        for one in case.buses:
+            lost = [pmu for pmu in wiring if yard(case, pmu) == yard(case, one)]
+            if not buses <= observed(case, without(lost), by_rank=by_rank):
+                return False
     for buses, losses, outage in [
         *case.each("observe"),
         *((b, k, "") for b, k, _ in case.each("within")),
     ]:
         for lost in (c for size in range(losses + 1) for c in itertools.combinations(wiring, size)):
-            left = {pmu: wires for pmu, wires in wiring.items() if pmu not in lost}
-            if not buses <= observed(case, left, by_rank=by_rank):
+            if not buses <= observed(case, without(lost), by_rank=by_rank):
                 return False
-        for opened in range(len(case.branches) if outage else 0):
+        failing = range(len(case.branches)) if outage and isinstance(outage, str) else outage
+        for opened in set(failing) - case.out:
             blind = buses - observed(case, wiring, opened, by_rank)
             if blind and ("islanded" not in outage or blind - islanded(case, opened)):
                 return False
     for buses, losses, percent in case.each("within"):
         for lost in [None, *(wiring if losses else ())]:
-            found = errors(case, {pmu: wires for pmu, wires in wiring.items() if pmu != lost})
+            found = errors(case, without([lost]))
             if any(found[bus] > percent / 100 * (1 + 1e-9) for bus in buses):
                 return False
     return True
 
 
+def ways_at(case, bus):
+    """Every way to wire a PMU, short of leaving free inputs idle where that cannot help."""
+    every, fixed = case.at(bus), case.wired().get(bus)
+    priced = case.current is not None and (bus not in case.existing() or fixed is not None)
+    if not priced and (fixed is not None or not (case.each("channels") or case.each("currents"))):
+        return [frozenset(every if fixed is None else fixed)]
+    subsets = (c for size in range(len(every) + 1) for c in itertools.combinations(every, size))
+    ways = [
+        way for way in map(frozenset, subsets) if fits(case, bus, way) and way >= (fixed or set())
+    ]
+    if not (priced or case.each("currents")):
+        ways = [way for way in ways if all(way.issuperset(case.parallel(i)) for i in way)]
+    if priced or any(how == "exactly" for _, how, _ in case.each("cover")):
+        return ways
+    return [way for way in ways if not any(way < other for other in ways)]
+
+
+def choices(case):
+    return [
+        ways_at(case, bus) if bus in case.existing() else [None, *ways_at(case, bus)]
+        for bus in case.buses
+    ]
+
+
 def wirings(case):
     """Every placement, with every way to wire it."""
-    limit = min((count for (count,) in case.each("channels")), default=None)
-    idle_helps = any(how == "exactly" for _, how, _ in case.each("cover"))
-    choices = []
-    for bus in case.buses:
-        around = case.around(bus)
-        most = len(around) if limit is None else min(limit, len(around))
-        sizes = range(0 if idle_helps and limit is not None else most, most + 1)
-        ways = [way for size in sizes for way in itertools.combinations(around, size)]
-        choices.append(ways if bus in case.union("existing") else [None, *ways])
-    for ways in itertools.product(*choices):
+    for ways in itertools.product(*choices(case)):
         yield {bus: way for bus, way in enumerate(ways) if way is not None}
 
 
 def score(case, wiring):
-    new = set(wiring) - case.union("existing")
-    if case.goal == "maximize observed":
-        first = -weight(case, observed(case, wiring))
-    else:
-        first = cost(case, new) if case.goal == "minimize cost" else len(new)
-    return first, -sum(1 + len(wires) for wires in wiring.values()) * case.redundancy
+    figures = {
+        "minimize pmus": lambda: len(set(wiring) - case.existing()),
+        "minimize cost": lambda: cost(case, wiring),
+        "minimize substations": lambda: len(opened_yards(case, wiring)),
+        "maximize observed": lambda: -weight(case, observed(case, wiring)),
+        "maximize redundancy": lambda: -sum(watchers(case, wiring, bus) for bus in case.buses),
+    }
+    return tuple(figures[goal]() for goal in (case.goal, *case.then))
 
 
 def optima(case):
@@ -311,85 +448,19 @@ def optima(case):
 
 
 def wiring_of(case, verdict):
-    pmus = case.positions(verdict.pmus) | case.union("existing")
-    if verdict.channels is None:
-        return {pmu: case.around(pmu) for pmu in pmus}
-    return {pmu: case.positions(verdict.channels[case.ids[pmu]]) for pmu in pmus}
+    def measures(pmu, i):
+        far = case.ids[sum(case.branches[i]) - pmu]
+        if verdict.currents is not None:
+            return (far, case.circuit_id(i)) in verdict.currents[case.ids[pmu]]
+        return verdict.channels is None or far in verdict.channels[case.ids[pmu]]
+
+    pmus = case.positions(verdict.pmus) | case.existing()
+    return {pmu: frozenset(i for i in case.at(pmu) if measures(pmu, i)) for pmu in pmus}
 
 
-ODD_IDS = [1, 2, 3, 0, -4, 10, 907, 123456789, "NO", "on", "Glen Lyn", "a-b", "Ünï", "=1+1", "x#y"]
-
-
-@st.composite
-def grids(draw, most=8):
-    """Trees and chains with a few more branches, some parallel; dropped links make islands."""
-    size = draw(st.integers(2, most))
-    parents = [
-        draw(st.sampled_from([bus - 1, bus - 1, *range(bus), None])) for bus in range(1, size)
-    ]
-    branches = [(parent, bus) for bus, parent in enumerate(parents, 1) if parent is not None]
-    pairs = st.sampled_from(list(itertools.permutations(range(size), 2)))
-    branches += draw(st.lists(pairs, min_size=0 if branches else 1, max_size=size // 2 + 1))
-    # Few distinct reactances, so that equations are sometimes dependent by their numbers.
-    reactances = st.tuples(*[st.sampled_from([0.1, 0.1, 0.3])] * len(branches))
-    return Case(
-        ids=tuple(draw(st.permutations(ODD_IDS))[:size]),
-        branches=tuple(branches),
-        reactances=draw(st.none() | reactances),
-        zibs=frozenset(bus for bus in range(size) if draw(st.booleans())),
-        zib_rule=draw(st.sampled_from(RULES[::-1])),
-        rules=(("observe", frozenset(range(size)), 0, ""),),
-    )
-
-
-@st.composite
-def studies(draw, bounded=None):
-    """A random mix of every rule and objective; `bounded` ones have an error bound."""
-    channels = draw(st.sampled_from([None, None, None, 1, 2]))
-    case = draw(grids(7 if channels is None else 5))
-    size, every = len(case.ids), frozenset(case.buses)
-    few = st.frozensets(st.sampled_from(case.buses), min_size=1, max_size=2)
-    many = st.just(every) | st.frozensets(st.sampled_from(case.buses), min_size=1)
-    outage = st.sampled_from(["", "", "line outage", "line outage except islanded"])
-    observe = st.tuples(st.just("observe"), many, st.sampled_from([0, 0, 0, 1, 1, 2]), outage)
-    other = st.one_of(
-        observe,
-        st.tuples(
-            st.just("cover"), few, st.sampled_from(["at least", "exactly"]), st.integers(0, 2)
-        ),
-        st.tuples(st.sampled_from(["install", "forbid", "existing", "injection"]), few),
-        st.sampled_from(case.branches).map(lambda ends: ("flow", *ends)),
-        st.tuples(st.just("pmus"), many, st.integers(0, 4)),
-        st.tuples(st.just("cost"), st.sampled_from([1, 2.5, 4, 12])),
-    )
-    goal = draw(st.sampled_from(["minimize pmus", "minimize cost", "maximize observed"]))
-    budget = st.tuples(st.just("pmus"), st.just(every), st.integers(1, 2))
-    rules = [
-        draw(budget if goal == "maximize observed" else observe),
-        *draw(st.lists(other, max_size=3)),
-    ]
-    rules += [("channels", channels)] if channels else []
-    if bounded if bounded is not None else draw(st.integers(0, 4)) == 4:
-        percent = st.sampled_from([0.3, 0.06, 0.08, 0.1, 0.15, 1, 30])
-        rules.append(draw(st.tuples(st.just("within"), many, st.sampled_from([0, 0, 1]), percent)))
-        reactances = st.sampled_from([0.1, 0.1, 0.002, 0.03, 0.9, 4])
-        noise = st.tuples(*[st.sampled_from([0.001, 0.0005, 0.003])] * size)
-        case = replace(
-            case,
-            reactances=draw(st.tuples(*[reactances] * len(case.branches))),
-            noise=draw(st.just(()) | noise),
-        )
-    case = replace(case, rules=tuple(rules), goal=goal, redundancy=draw(st.booleans()))
-    if draw(st.booleans()):
-        return case
-
-    def column(*values):
-        return draw(st.tuples(*[st.sampled_from(values)] * size))
-
-    return replace(
-        case,
-        prices=column(1, 0, 1.1, 2.5),
-        weights=column(1, 0, 2, 5),
-        yards=column("A", "B", "C"),
-        opening=draw(st.sampled_from([0, 0.7, 10])),
-    )
+def channels_of(case, wiring):
+    """As `oppdsl.verify` takes them."""
+    return {
+        case.ids[pmu]: [(case.ids[sum(case.branches[i]) - pmu], case.circuit_id(i)) for i in wires]
+        for pmu, wires in wiring.items()
+    }

@@ -22,6 +22,8 @@ class Goal(StrEnum):
     PMUS = "minimize pmus"
     COST = "minimize cost"
     OBSERVED = "maximize observed"
+    SUBSTATIONS = "minimize substations"
+    REDUNDANCY = "maximize redundancy"
 
 
 class Status(StrEnum):

@@ -1,4 +1,4 @@
-"""The commands that produce a file: export, init and schema."""
+"""The commands that help to write a study, or write one out: init, schema, lsp and export."""
 
 import json
 import os
@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from oppdsl import api
-from oppdsl.base.diagnostics import error
+from oppdsl.base.diagnostics import error, import_extra
 from oppdsl.base.files import write_text
 from oppdsl.cli.common import AsJson, Exit, Force, OneScenario, StudyFile, print_json
 from oppdsl.cli.outputs import Output, claim, spare_inputs
@@ -73,6 +73,17 @@ def schema(output: Target = None, force: Force = False, as_json: AsJson = False)
     """Print the JSON Schema of study files, for editors."""
     claim([Output(output, (".json",), '"description": "A PMU placement study."')], force)
     return _deliver(json.dumps(json_schema(), indent=2) + "\n", output, as_json and bool(output))
+
+
+def lsp(
+    stdio: Annotated[bool, typer.Option("--stdio", hidden=True)] = True,  # some editors pass it
+) -> Exit:
+    """Serve diagnostics, completion and hover to an editor, on standard input and output."""
+    import_extra("pygls", "lsp")
+    from oppdsl.editor.server import serve
+
+    serve()
+    return Exit.PASSED
 
 
 def _deliver(text: str, output: Path | None, as_json: bool) -> Exit:

@@ -22,6 +22,7 @@ for command in (
     solving.solve,
     solving.check,
     inspecting.verify,
+    inspecting.audit,
     inspecting.explain,
     solving.test,
     solving.lock,
@@ -31,6 +32,7 @@ for command in (
     authoring.export,
     authoring.init,
     authoring.schema,
+    authoring.lsp,
 ):
     app.command()(guarded(command))
 

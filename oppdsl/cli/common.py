@@ -15,7 +15,8 @@ import typer
 from oppdsl.base.diagnostics import Diagnostic, InputError, InternalError
 from oppdsl.base.ids import BusId, parse_id
 from oppdsl.report.console import diagnose
-from oppdsl.results.result import JSON_VERSION, Json
+from oppdsl.results.result import JSON_VERSION
+from oppdsl.results.verdict import Json
 
 
 class Exit(IntEnum):
@@ -29,6 +30,8 @@ class Exit(IntEnum):
 StudyFile = Annotated[Path, typer.Argument(metavar="STUDY", help="A .yaml or .opp study.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 OneScenario = Annotated[str, typer.Option("--scenario", metavar="NAME", help="The scenario.")]
+Jobs = Annotated[int, typer.Option(metavar="N", help="Work in N parallel processes.")]
+Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Work on a Dask cluster.")]
 Force = Annotated[bool, typer.Option("--force", help="Replace files that oppdsl did not write.")]
 
 

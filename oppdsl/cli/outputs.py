@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import os
 import tempfile
+import zipfile
 from collections.abc import Iterable
 from pathlib import Path
 from typing import NamedTuple
 
 from oppdsl.base.diagnostics import error, listing
+from oppdsl.report.tables import WORKBOOK_AUTHOR
 
 _TELLING = (
     ".csv .tsv .xlsx .xls .html .htm .svg .xml .json .lp .mps .yaml .yml .opp .lock .pdf .png"
@@ -79,4 +81,16 @@ def _is_ours(path: Path, mark: str | None) -> bool:
         return False
     with path.open("rb") as file:
         head = file.read(400)
+    if head.startswith(b"PK") and mark:
+        return _is_our_workbook(path)
     return not head or (mark is not None and mark.encode() in head)
+
+
+def _is_our_workbook(path: Path) -> bool:
+    """One that somebody has saved since is theirs."""
+    try:
+        with zipfile.ZipFile(path) as book, book.open("docProps/core.xml") as file:
+            properties = file.read(4000)
+    except (zipfile.BadZipFile, KeyError, OSError, RuntimeError):
+        return False
+    return f">{WORKBOOK_AUTHOR}<".encode() in properties and b"lastModifiedBy" not in properties

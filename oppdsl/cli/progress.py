@@ -10,6 +10,7 @@ from oppdsl.base.diagnostics import printable
 from oppdsl.report.wording import figure, percent
 
 _QUIET_SECONDS = 1.5
+_CLEAR = "\r\x1b[K"
 
 
 class Progress:
@@ -47,8 +48,25 @@ class Progress:
             if best:
                 text += f"  gap {percent(abs(best - bound) / max(best, bound))}"
             text += f"  {printable(name)[:30]}"
-            self._stream.write(f"\r\x1b[K{text}" if self._live else f"{text}\n")
+            self._stream.write(f"{_CLEAR}{text}" if self._live else f"{text}\n")
             self._stream.flush()
             shown = latest
         if shown and self._live:
-            self._stream.write("\r\x1b[K")
+            self._stream.write(_CLEAR)
+
+
+class OutageTally:
+    """Counts the outages as they are analysed."""
+
+    def __init__(self) -> None:
+        self._due = time.monotonic() + _QUIET_SECONDS
+
+    def __call__(self, done: int, total: int) -> None:
+        live, now = sys.stderr.isatty(), time.monotonic()
+        if done == total:
+            sys.stderr.write(_CLEAR * live)
+        elif now >= self._due:
+            text = f"outage {done:,} of {total:,}"
+            sys.stderr.write(f"{_CLEAR}{text}" if live else f"{text}\n")
+            self._due = now + (0.25 if live else 2)
+        sys.stderr.flush()

@@ -6,18 +6,20 @@ from typing import Annotated
 
 import typer
 
-from oppdsl.base.diagnostics import Diagnostic, Span, counted, error, listing
-from oppdsl.base.files import write_text
-from oppdsl.cli.common import AsJson, Exit, Force, print_json
+from oppdsl.base.diagnostics import Diagnostic, Span, counted, error, import_extra, listing
+from oppdsl.base.files import write_bytes, write_text
+from oppdsl.cli.common import AsJson, Exit, Force, Jobs, Scheduler, print_json
 from oppdsl.cli.outputs import Output, claim, require_writable, spare_inputs
-from oppdsl.cli.progress import Progress
+from oppdsl.cli.progress import OutageTally, Progress
 from oppdsl.report import documents, terminal
 from oppdsl.report.console import diagnose, line
-from oppdsl.results.result import StudyRun
+from oppdsl.results.result import Result, StudyRun
 from oppdsl.runner.batch import Batch
 from oppdsl.runner.discovery import find_studies
+from oppdsl.runner.inspection.schedules import schedule
 from oppdsl.runner.locks.records import lock_path
 from oppdsl.runner.options import Options
+from oppdsl.runner.scenarios import Scenario
 
 
 def _output(description: str) -> object:
@@ -30,8 +32,6 @@ Scenarios = Annotated[
     typer.Option("--scenario", metavar="NAME", help="Only this scenario; repeatable."),
 ]
 TimeLimit = Annotated[float | None, typer.Option(metavar="S", help="Seconds for each scenario.")]
-Jobs = Annotated[int, typer.Option(metavar="N", help="Solve in N parallel processes.")]
-Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Solve on a Dask cluster.")]
 Csv = Annotated[Path | None, _output("Write a row for each scenario.")]
 
 
@@ -47,17 +47,23 @@ def solve(
     html: Annotated[Path | None, _output("Write a self-contained report.")] = None,
     svg: Annotated[Path | None, _output("Write the first scenario's diagram.")] = None,
     csv: Csv = None,
+    sites: Annotated[Path | None, _output("Write the wiring schedule, as .csv or .xlsx.")] = None,
     no_lock: Annotated[bool, typer.Option("--no-lock", help="Ignore the lock.")] = False,
     force: Force = False,
     as_json: AsJson = False,
 ) -> Exit:
     """Solve each scenario, and verify its placement."""
-    options = Options(scenario or (), time_limit, jobs, scheduler, alternatives, not no_lock)
-    batch = Batch(_found(studies)[0], options)
+    options = Options(
+        scenario or (), time_limit, jobs, scheduler, alternatives, not no_lock, margins=bool(html)
+    )
+    if sites:
+        _require_schedule_format(sites)
+    batch = Batch(_found(studies)[0], options, OutageTally())
     outputs = [
         Output(csv, (".csv",), documents.CSV_MARK),
         Output(html, (".html", ".htm"), documents.DRAWING_MARK),
         Output(svg, (".svg",), documents.DRAWING_MARK),
+        Output(sites, (".csv", ".xlsx"), documents.SCHEDULE_MARK),
     ]
     _claim(outputs, batch, force)
     runs = _solve(batch)
@@ -66,6 +72,8 @@ def solve(
     if any(run.results for run in runs):
         if csv:
             write_text(csv, documents.as_csv(runs))
+        if sites:
+            _write_schedule(batch, runs, sites, announce=not as_json)
         if html or svg:
             _draw(batch, runs, html, svg, announce=not as_json)
     return _finish(runs, as_json)
@@ -73,7 +81,7 @@ def solve(
 
 def check(studies: Studies, as_json: AsJson = False) -> Exit:
     """Report every mistake in the studies, without solving."""
-    batch = Batch(_found(studies)[0], Options())
+    batch = Batch(_found(studies)[0], Options(), OutageTally())
     errors = [each for run in batch.checked() for each in run.errors]
     scenarios = [scenario for each in batch.scenarios.values() for scenario in each]
     warnings = list(dict.fromkeys(w for each in scenarios for w in each.compiled.warnings))
@@ -100,7 +108,11 @@ def test(
 ) -> Exit:
     """Run every study against its expectations and its lock."""
     found, skipped = _found(studies)
-    batch = Batch(found, Options(scenario or (), time_limit, jobs, scheduler, enforce_lock=True))
+    batch = Batch(
+        found,
+        Options(scenario or (), time_limit, jobs, scheduler, enforce_lock=True),
+        OutageTally(),
+    )
     outputs = [
         Output(csv, (".csv",), documents.CSV_MARK),
         Output(junit, (".xml",), documents.JUNIT_MARK),
@@ -127,7 +139,11 @@ def lock(
     as_json: AsJson = False,
 ) -> Exit:
     """Record each scenario's placement beside the study, moving as few PMUs as possible."""
-    batch = Batch(_found(studies)[0], Options((), time_limit, jobs, scheduler, use_lock=not force))
+    batch = Batch(
+        _found(studies)[0],
+        Options((), time_limit, jobs, scheduler, use_lock=not force),
+        OutageTally(),
+    )
     for file in batch.scenarios:
         require_writable(lock_path(Path(file)))
     runs = _solve(batch)
@@ -177,17 +193,40 @@ def _show(runs: Sequence[StudyRun]) -> None:
         terminal.show_results(run.results)
 
 
+def _pairs(batch: Batch, runs: Sequence[StudyRun]) -> list[tuple[Scenario, Result]]:
+    own = ((batch.scenarios.get(run.file, []), run.results) for run in runs)
+    return [pair for scenarios, results in own for pair in zip(scenarios, results, strict=False)]
+
+
+def _require_schedule_format(path: Path) -> None:
+    if path.suffix.lower() == ".xlsx":
+        import_extra("openpyxl", "xlsx")
+    elif path.suffix.lower() != ".csv":
+        raise error(f"cannot tell the format of '{path}'", remedy="end its name in .csv or .xlsx")
+
+
+def _write_schedule(batch: Batch, runs: Sequence[StudyRun], path: Path, announce: bool) -> None:
+    rows = [
+        row._replace(scenario=f"{result.study}: {row.scenario}") if len(runs) > 1 else row
+        for scenario, result in _pairs(batch, runs)
+        for row in schedule(scenario.compiled.problem, result)
+    ]
+    if not any(result.verified for run in runs for result in run.results):
+        diagnose(
+            [Diagnostic(f"'{path}' was not written, since there is no plan", severity="warning")]
+        )
+        return
+    write_bytes(path, documents.as_schedule(rows, path.suffix.lower()))
+    _announce(path, announce)
+
+
 def _draw(
     batch: Batch, runs: Sequence[StudyRun], html: Path | None, svg: Path | None, announce: bool
 ) -> None:
     from oppdsl.report.page import as_html, as_svg
     from oppdsl.runner.inspection.illustrations import illustration
 
-    pairs = [
-        pair
-        for run in runs
-        for pair in zip(batch.scenarios.get(run.file, ()), run.results, strict=False)
-    ]
+    pairs = _pairs(batch, runs)
     illustrations = [
         illustration(scenario.compiled, result) for scenario, result in pairs[: None if html else 1]
     ]

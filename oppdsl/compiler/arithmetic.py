@@ -44,7 +44,7 @@ def evaluate(
     amounts: dict[int, float] = {}
     buses = sorted(attributes.network.real_buses)
     with mistakes.gathering():
-        if not [attributes.column(name) for name in _names_in(expression)]:
+        if not [attributes.column(name) for name in names_in(expression)]:
             for bus in (bus for bus in buses if bus not in excused):
                 return dict.fromkeys(
                     buses, _Evaluation(attributes, bus, quantity).amount(expression)
@@ -89,6 +89,7 @@ class _Evaluation:
             for symbol, operand in expression.rest:
                 total = _OPERATORS[symbol](total, self._value(operand, kind))
             return total
+        assert isinstance(expression, syntax.Name)
         column = self.attributes.column(expression)
         value, row = column.values[self.bus], column.span(self.bus)
         self.row = self.row or row
@@ -100,9 +101,9 @@ class _Evaluation:
         return kind(value)
 
 
-def _names_in(expression: syntax.Expression) -> Iterator[syntax.Name]:
+def names_in(expression: syntax.Expression) -> Iterator[syntax.Name]:
     if isinstance(expression, syntax.Name):
         yield expression
     elif isinstance(expression, syntax.Arithmetic):
         for operand in (expression.first, *(operand for _, operand in expression.rest)):
-            yield from _names_in(operand)
+            yield from names_in(operand)

@@ -3,30 +3,40 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from typing import Protocol
 
 from oppdsl.base.diagnostics import error, located, suggest
-from oppdsl.compiler.operating_points import OperatingPoints
+from oppdsl.grid.elements import Generator
 from oppdsl.grid.network import Column, Network, Value
 from oppdsl.language.syntax import Name
 
-_FROM_POWER_FLOW = ("voltage", "participation", "sensitivity")
+FROM_POWER_FLOW = ("voltage", "participation", "sensitivity", "l_index")
+
+
+def _capacity(unit: Generator) -> float:
+    return unit.power.real if unit.capacity is None else unit.capacity
+
+
+def _totals(network: Network, units: Sequence[Generator], group: Sequence[int]) -> Sequence[Value]:
+    total = [0.0] * len(network.buses)
+    for unit in units:
+        total[group[unit.bus]] += _capacity(unit)
+    return [total[each] if network.has_injections else None for each in group]
 
 
 def _generation(network: Network) -> Sequence[Value]:
-    total = [0.0] * len(network.buses)
-    for generator in network.generators:
-        capacity = generator.capacity
-        total[generator.bus] += generator.power.real if capacity is None else capacity
-    return total if network.has_injections else [None] * len(total)
+    return _totals(network, network.generators, range(len(network.buses)))
 
 
-def _substation(network: Network) -> Sequence[Value]:
-    names = {
-        leader: bus.substation
-        for leader, bus in zip(network.substations, network.buses, strict=True)
-        if bus.substation is not None
-    }
-    return [names.get(leader, network.buses[leader].id) for leader in network.substations]
+def _plant_generation(network: Network) -> Sequence[Value]:
+    return _totals(network, network.generators + network.idle_generators, network.substations)
+
+
+def _fuel(network: Network) -> Sequence[Value]:
+    """That of a bus's largest unit, idle or not. It is empty text where there is none."""
+    units = sorted(network.generators + network.idle_generators, key=_capacity)
+    fuels = {unit.bus: unit.fuel for unit in units if unit.fuel}
+    return [fuels.get(bus, "" if fuels else None) for bus in range(len(network.buses))]
 
 
 _FROM_FILE: dict[str, Callable[[Network], Sequence[Value]]] = {
@@ -35,24 +45,34 @@ _FROM_FILE: dict[str, Callable[[Network], Sequence[Value]]] = {
     "kv": lambda network: [bus.kv for bus in network.buses],
     "area": lambda network: [bus.area for bus in network.buses],
     "zone": lambda network: [bus.zone for bus in network.buses],
-    "substation": _substation,
+    "substation": lambda network: network.substation_names,
     "degree": lambda network: [len(around) for around in network.neighbours],
     "load": lambda network: [b.load_mw if network.has_injections else None for b in network.buses],
     "generation": _generation,
+    "plant_generation": _plant_generation,
+    "fuel": _fuel,
 }
 
 
+BUILT_IN = (*_FROM_FILE, *FROM_POWER_FLOW)
+
+
+class Points(Protocol):
+    def attribute(self, name: str) -> Sequence[float]: ...
+
+
 class Attributes:
-    def __init__(self, network: Network, points: OperatingPoints) -> None:
+    def __init__(self, network: Network, points: Points | None) -> None:
+        """Without `points`, they serve to choose the operating points themselves."""
         self.network = network
         self.points = points
-        self.names = (*_FROM_FILE, *_FROM_POWER_FLOW, *network.columns)
+        self.names = (*BUILT_IN, *network.columns)
         self._columns = dict(network.columns)
 
     @property
     def from_power_flow(self) -> frozenset[str]:
         """Those of the power flow's attributes that were asked for."""
-        return frozenset(self._columns.keys() - self.network.columns.keys()) & {*_FROM_POWER_FLOW}
+        return frozenset(self._columns.keys() - self.network.columns.keys()) & {*FROM_POWER_FLOW}
 
     def column(self, attribute: Name) -> Column:
         name = attribute.name
@@ -60,11 +80,17 @@ class Attributes:
             raise error(f"unknown attribute '{name}'", attribute.span, suggest(name, self.names))
         if name not in self._columns:
             with located(attribute.span):
-                modal = name in _FROM_POWER_FLOW
-                values = self.points.attribute(name) if modal else _FROM_FILE[name](self.network)
-            self._columns[name] = Column(tuple(values))
+                self._columns[name] = Column(tuple(self._values(name)))
         column = self._columns[name]
         if all(column.values[bus] is None for bus in self.network.real_buses):
             remedy = f"add a column '{name}' through network.attributes, or use another attribute"
             raise error(f"{self.network.name} gives no '{name}'", attribute.span, remedy)
         return column
+
+    def _values(self, name: str) -> Sequence[Value]:
+        if name in _FROM_FILE:
+            return _FROM_FILE[name](self.network)
+        if self.points is None:
+            message = f"'{name}' comes from the analysis that this selector is to set up"
+            raise error(message, remedy="choose the loads and outages by the grid's own data")
+        return self.points.attribute(name)

@@ -4,25 +4,29 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable, Hashable
+from contextlib import suppress
 from typing import TypeVar
 
-from oppdsl.base.diagnostics import InputError, Span, located
-from oppdsl.compiler.operating_points import OperatingPoints
+from oppdsl.base.diagnostics import InputError, Span, error, located
+from oppdsl.compiler.operating_points import OperatingPoints, OutagePolicy
 from oppdsl.grid import edits, sources
+from oppdsl.grid.alignment import Aligned, align
 from oppdsl.grid.network import Network
 from oppdsl.grid.readers.tables import layouts
 from oppdsl.grid.readers.tables.collection import Collection, Role, unused_siblings
 from oppdsl.grid.readers.tables.grid import read_tables
 from oppdsl.grid.readers.tables.sheets import Record, Sheet
-from oppdsl.language.fields import FileName, Row
+from oppdsl.language.fields import Row
 from oppdsl.language.schema import Modal, NetworkSource
+from oppdsl.language.syntax import FileName
 
 T = TypeVar("T")
 Part = FileName | tuple[Row, ...] | None
 
 
 class Networks:
-    def __init__(self) -> None:
+    def __init__(self, policy: OutagePolicy | None = None) -> None:
+        self._policy = policy or OutagePolicy()
         self._cache: dict[Hashable, object] = {}
 
     def get(self, source: NetworkSource, live: object = None) -> Network:
@@ -33,8 +37,28 @@ class Networks:
         changes = (key, _identity(source.attributes), source.open, source.add)
         return self._once(changes, lambda: _changed(grid, source))
 
-    def operating_points(self, network: Network, settings: Modal) -> OperatingPoints:
-        return self._once((network, settings), lambda: OperatingPoints(network, settings))
+    def state(self, source: NetworkSource, own: Network) -> Network:
+        """One that names no grid is an edit of the study's `own`."""
+        if source.file or source.branches is not None:
+            return self.get(source)
+        if unused := source.model_fields_set - {"attributes", "open", "add"}:
+            remedy = "give the state a file or branches, or only 'open', 'add' and 'attributes'"
+            raise error(f"'{min(unused)}' needs a grid to go with it", remedy=remedy)
+        changes = (own, _identity(source.attributes), source.open, source.add)
+        return self._once(changes, lambda: _changed(own, source))
+
+    def aligned(self, networks: list[Network]) -> Aligned:
+        return self._once(tuple(networks), lambda: align(networks))
+
+    def operating_points(
+        self,
+        network: Network,
+        settings: Modal,
+        loads: frozenset[int] | None = None,
+        outages: frozenset[int] = frozenset(),
+    ) -> OperatingPoints:
+        key = network, settings, loads, outages
+        return self._once(key, lambda: OperatingPoints(*key, self._policy))
 
     def _once(self, key: Hashable, make: Callable[[], T]) -> T:
         if key not in self._cache:
@@ -53,12 +77,18 @@ class Networks:
 def _identity(part: Part) -> Hashable:
     if not isinstance(part, FileName):
         return part
-    return part.name if sources.is_case_name(part.name) else os.path.abspath(part.path)
+    if sources.is_case_name(part.name):
+        return part.name
+    with suppress(OSError, ValueError):  # so that an editor notices a grid that was saved again
+        return os.path.abspath(part.path), os.stat(part.path).st_mtime_ns
+    return os.path.abspath(part.path)
 
 
 def _read(source: NetworkSource, live: object) -> Network:
     if live is not None:
-        return sources.from_object(live)
+        from oppdsl.grid.objects import from_object  # it needs NumPy
+
+        return from_object(live)
     if source.file:
         boundary = source.boundary.path if source.boundary else None
         with located(source.file.span):

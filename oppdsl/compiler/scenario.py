@@ -1,31 +1,25 @@
-"""Compiles one scenario: its sets, rules, prices and expectations."""
+"""Compiles one scenario: its grids, rules, prices and expectations."""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import accumulate
 
 from oppdsl import problem as resolved
-from oppdsl.base.diagnostics import Diagnostic, Mistakes, Span, error, listing, located
+from oppdsl.base.diagnostics import Diagnostic, Mistakes
 from oppdsl.base.vocabulary import Goal, ZibRule
-from oppdsl.compiler.attributes import Attributes
+from oppdsl.compiler.grids import Grid, grids_of
 from oppdsl.compiler.networks import Networks
-from oppdsl.compiler.operating_points import OperatingPoints
 from oppdsl.compiler.prices import compile_noise, compile_prices
-from oppdsl.compiler.selectors import Selectors, check_set_names
-from oppdsl.grid.network import Network
+from oppdsl.compiler.rules import resolve, without_dummy_sites
+from oppdsl.compiler.wiring import check_limits
 from oppdsl.language import syntax
 from oppdsl.language.schema import Study, origin
-from oppdsl.problem import Buses, Prices, Problem
+from oppdsl.problem import Buses, Noise, Prices, Problem, State
 
 ERRORS_UP_TO = 15_000
 """On more buses than this, errors are computed only for a study that speaks of them."""
-_ON_BUSES = {
-    syntax.Install: resolved.Install,
-    syntax.Forbid: resolved.Forbid,
-    syntax.Existing: resolved.Existing,
-    syntax.MeasuredInjection: resolved.MeasuredInjection,
-}
 
 
 @dataclass(frozen=True)
@@ -35,183 +29,124 @@ class Compiled:
     declared_zibs: Buses
     expectations: tuple[tuple[syntax.Expectation, Buses], ...]
     """Each with the buses that it lists."""
-    points: OperatingPoints
-    modal_attributes: frozenset[str]
+    grid: Grid
+    """The study's own."""
     warnings: tuple[Diagnostic, ...]
 
 
 def compile_scenario(study: Study, networks: Networks) -> Compiled:
-    with located(origin(study).span("network")):
-        network = networks.get(study.network, origin(study).live_network)
-    mistakes = Mistakes()
-    warnings = [*origin(study).warnings, *network.warnings]
-    points = networks.operating_points(network, study.modal)
-    selectors = Selectors(Attributes(network, points), warnings)
-    _define_sets(study, selectors, mistakes)
-
+    grids, mistakes = grids_of(study, networks), Mistakes()
+    own, whole = grids[0], grids[0].whole
+    for grid in grids:
+        # A mistake in the study would be the same in each state.
+        if grid is own or not mistakes.found:
+            grid.define_sets(mistakes)
+    sound = grids[:1] if mistakes.found else grids
     rules: list[resolved.Rule] = []
     for rule in study.rules:
         with mistakes.gathering():
-            rules.append(_resolve(rule, selectors))
-    money = [size.value for size in study.stages if isinstance(size, syntax.Constant)]
-    sizes = [*map(Prices.millionths, money), *(n for n in study.stages if isinstance(n, int))]
-    if study.stages and "rest" not in study.stages:
-        span = origin(study).span("stages")
-        if money:
-            text = f"stages [{', '.join(f'cost {amount:g}' for amount in money)}]"
-            rules.append(resolved.LimitCost(text, span, frozenset(), Prices.amount(sum(sizes))))
-        else:
-            rules.append(
-                resolved.LimitPmus(f"stages {sizes}", span, network.real_buses, sum(sizes))
-            )
-    rules += _without_dummy_sites(network, rules, origin(study).span("network"))
-    zib_rule = study.zero_injection.rule if study.zero_injection else ZibRule.NONE
-    zibs = selectors.sets.get("zib", frozenset())
+            rules += resolve(rule, sound)
     problem = Problem(
-        network=network,
+        network=own.network,
         rules=tuple(rules),
         prices=Prices((), {}, ()),
-        zib_rule=zib_rule,
-        zibs=frozenset() if zib_rule == ZibRule.NONE else zibs,
-        critical=selectors.sets.get("critical", frozenset()),
-        goal=study.objective.goal,
-        redundancy=study.objective.redundancy,
-        stages=tuple(accumulate(sizes))[: len(study.stages) - 1],
-        stages_are_money=bool(money),
+        zib_rule=study.zero_injection.rule if study.zero_injection else ZibRule.NONE,
+        zibs=own.zibs,
+        critical=own.declared("critical"),
+        goals=(study.objective.goal, *study.objective.then),
+        union=whole if study.states else None,
     )
+    problem = _with_stages(problem, study)
+    dummies = without_dummy_sites(whole, rules, origin(study).span("network"))
+    problem = replace(problem, rules=(*problem.rules, *dummies))
     with mistakes.gathering():
-        closed = problem.existing | problem.buses_of(resolved.Forbid)
-        prices = compile_prices(study, selectors.attributes, problem.existing, closed)
-        problem = replace(problem, prices=prices)
+        problem = replace(problem, prices=compile_prices(study, problem, sound))
     with mistakes.gathering():
-        problem = _with_noise(problem, study, selectors.attributes)
+        problem = _with_noise_and_states(problem, study, sound)
     expectations: list[tuple[syntax.Expectation, Buses]] = []
     for expectation in study.expect:
         with mistakes.gathering():
             if isinstance(expectation, syntax.ExpectBuses | syntax.ExpectVerdict):
-                expectations.append((expectation, selectors.listed(expectation.buses)))
+                expectations.append((expectation, own.selectors.listed(expectation.buses)))
             else:
                 expectations.append((expectation, frozenset()))
-    if zib_rule == ZibRule.MERGED:
+    check_limits(problem, mistakes)
+    if problem.zib_rule == ZibRule.MERGED:
         _refuse_beyond_the_paper(study, problem, mistakes)
     mistakes.raise_any()
-    warnings += _doubtful_zibs(study, problem)
-    if modal := selectors.attributes.from_power_flow:
-        warnings += points.warnings()
-    unique = tuple(dict.fromkeys(warnings))
-    return Compiled(study, problem, zibs, tuple(expectations), points, modal, unique)
+    first = own.warnings()
+    said = {(each.span, f"in {grid.name}, {each.message}") for each in first for grid in grids}
+    further = (w for grid in grids[1:] for w in grid.warnings() if (w.span, w.message) not in said)
+    warnings = tuple(dict.fromkeys([*origin(study).warnings, *first, *further]))
+    return Compiled(study, problem, own.declared("zib"), tuple(expectations), own, warnings)
 
 
-def _define_sets(study: Study, selectors: Selectors, mistakes: Mistakes) -> None:
-    check_set_names(study.sets, mistakes)
-    definitions = dict(study.sets)
-    if declared := study.zero_injection:
-        implied = not declared.buses.span.file
-        if not (implied and declared.rule == ZibRule.NONE and not selectors.network.has_injections):
-            span = origin(study).span("zero_injection") if implied else declared.buses.span
-            definitions["zib"] = replace(declared.buses, span=span)
-    if study.critical:
-        definitions["critical"] = study.critical
-    with mistakes.gathering():
-        selectors.define(definitions, mistakes)
-        return
-    mistakes.raise_any()
+def _with_stages(problem: Problem, study: Study) -> Problem:
+    """Without `rest`, their total is a limit on the plan."""
+    money = [size.value for size in study.stages if isinstance(size, syntax.Constant)]
+    sizes = [*map(Prices.millionths, money), *(n for n in study.stages if isinstance(n, int))]
+    rules, span = list(problem.rules), origin(study).span("stages")
+    if money and "rest" not in study.stages:
+        text = f"stages [{', '.join(f'cost {amount:g}' for amount in money)}]"
+        rules.append(resolved.LimitCost(text, span, frozenset(), Prices.amount(sum(sizes))))
+    elif sizes and "rest" not in study.stages:
+        everywhere = problem.whole.real_buses
+        rules.append(resolved.LimitPmus(f"stages {sizes}", span, everywhere, sum(sizes)))
+    totals = tuple(accumulate(sizes))[: len(study.stages) - 1]
+    return replace(problem, rules=tuple(rules), stages=totals, stages_are_money=bool(money))
 
 
-def _resolve(rule: syntax.Rule, selectors: Selectors) -> resolved.Rule:
-    network, place = selectors.network, (rule.text, rule.span)
-    match rule:
-        case syntax.Observe():
-            return _observe(rule, selectors)
-        case syntax.Cover():
-            return resolved.Cover(*place, selectors.select(rule.buses), rule.count, rule.exactly)
-        case syntax.LimitPmus():
-            buses = selectors.select(rule.buses) if rule.buses else network.real_buses
-            return resolved.LimitPmus(*place, buses, rule.count)
-        case syntax.LimitCost():
-            return resolved.LimitCost(*place, frozenset(), rule.amount)
-        case syntax.LimitChannels():
-            return resolved.LimitChannels(*place, frozenset(), rule.count)
-        case syntax.MeasuredFlow():
-            ends = (network.find_corridor(a.id, b.id, a.span) for a, b in rule.branches)
-            return resolved.MeasuredFlow(*place, frozenset(), tuple(ends))
-        case _:
-            return _ON_BUSES[type(rule)](*place, selectors.select(rule.buses))
-
-
-def _without_dummy_sites(
-    network: Network, rules: list[resolved.Rule], span: Span
-) -> list[resolved.Rule]:
-    """A study that puts a PMU on such a bus knows better than the file."""
-    placed = (
-        rule.buses for rule in rules if isinstance(rule, resolved.Install | resolved.Existing)
-    )
-    dummies = frozenset(n for n, bus in enumerate(network.buses) if bus.dummy).difference(*placed)
-    text = "no pmu inside a multi-section line"
-    return [resolved.Forbid(text, span, dummies)] if dummies else []
-
-
-def _observe(rule: syntax.Observe, selectors: Selectors) -> resolved.Observe:
-    if rule.within is not None:
-        selectors.network.require_impedances("an error bound", rule.span)
-        if rule.outages or rule.losses > 1:
-            event = "line outage" if rule.outages else f"{rule.losses} pmu losses"
-            remedy = "bound the error after any pmu loss, and give this failure a rule of its own"
-            raise error(f"'to within' cannot be combined with '{event}'", rule.span, remedy)
-    buses, failures = (
-        selectors.select(rule.buses),
-        (rule.losses, rule.outages, rule.except_islanded),
-    )
-    return resolved.Observe(rule.text, rule.span, buses, *failures, rule.within)
-
-
-def _with_noise(problem: Problem, study: Study, attributes: Attributes) -> Problem:
+def _with_noise_and_states(problem: Problem, study: Study, grids: Sequence[Grid]) -> Problem:
     network, noisy = problem.network, "noise" in study.model_fields_set
     expected = [
         e for e in study.expect if isinstance(e, syntax.ExpectMeasure) and e.measure == "error"
     ]
     for expectation in expected:
         network.require_impedances("the error", expectation.span)
-    if noisy:
-        metered = {
-            near for rule in problem.each(resolved.MeasuredFlow) for near, _ in rule.branches
-        }
-        metered |= problem.buses_of(resolved.MeasuredInjection) | problem.existing
-        unmeasured = problem.buses_of(resolved.Forbid) - metered
-        problem = replace(problem, noise=compile_noise(study, attributes, unmeasured))
+    metered = set(problem.existing)
+    for rule in problem.rules:
+        metered.update(rule.buses if isinstance(rule, resolved.MeasuredInjection) else ())
+        flows = rule.branches if isinstance(rule, resolved.MeasuredFlow) else ()
+        metered.update(near for near, _ in flows)
+    unmeasured = problem.buses_of(resolved.Forbid) - metered
+    states = []
+    for grid in grids:
+        with grid.naming_mistakes():
+            noise = (
+                compile_noise(study, grid.selectors.attributes, unmeasured) if noisy else Noise()
+            )
+        critical = grid.declared("critical")
+        states.append(State(grid.name, grid.network, grid.zibs, critical, noise, grid.circuits))
     wanted = noisy or expected or problem.error_bounds or len(network.real_buses) <= ERRORS_UP_TO
-    return replace(problem, reports_errors=bool(wanted) and network.has_impedances)
+    reports = bool(wanted) and network.has_impedances
+    return replace(problem, noise=states[0].noise, states=tuple(states[1:]), reports_errors=reports)
 
 
 def _refuse_beyond_the_paper(study: Study, problem: Problem, mistakes: Mistakes) -> None:
     """The paper's matrix has rows for the whole intact grid, and for nothing else."""
-    refused = []
-    if problem.goal == Goal.OBSERVED:
-        refused.append((Goal.OBSERVED.value, study.objective.span))
-    if study.stages:
-        refused.append(("stages", origin(study).span("stages")))
-    for rule in problem.rules:
+    refused = [
+        (goal.value, study.objective.span) for goal in problem.goals if goal == Goal.OBSERVED
+    ]
+    refused += [
+        (key, origin(study).span(key)) for key in ("stages", "states") if getattr(study, key)
+    ]
+    if study.cost.current:
+        refused.append(("cost.current", study.cost.current.span))
+    for rule in (rule for rule in problem.rules if not rule.state):
         if isinstance(rule, resolved.Observe):
-            fits = rule.buses == problem.network.real_buses and not (
-                rule.losses or rule.outages or rule.within
-            )
+            everywhere = rule.buses == problem.network.real_buses
+            fits = everywhere and not (rule.has_failures or rule.within)
+        elif isinstance(rule, resolved.Require):
+            terms = (term for each in rule.inequalities() for term in each.terms)
+            fits = all(term.measure != "observed" for term in terms)
+        elif isinstance(rule, resolved.Existing):
+            fits = not rule.wiring
         else:
             meters = resolved.MeasuredFlow | resolved.MeasuredInjection
-            fits = not isinstance(rule, meters | resolved.LimitChannels)
+            limits = resolved.LimitChannels | resolved.LimitCurrents
+            fits = not isinstance(rule, meters | limits | resolved.Depth)
         if not fits:
             refused.append((rule.text, rule.span))
     for name, span in refused:
         message = f"the ZIB rule 'merged' cannot be combined with '{name}'"
         mistakes.add(message, span, "use the rule 'sequential' or 'simultaneous'")
-
-
-def _doubtful_zibs(study: Study, problem: Problem) -> list[Diagnostic]:
-    network = problem.network
-    loaded = problem.zibs - network.zero_injection
-    if not loaded or not network.has_injections:
-        return []
-    message = (
-        f"declared a ZIB, but the grid has an injection there: bus {listing(network.ids(loaded))}"
-    )
-    remedy = "the result holds only if that injection is zero or measured"
-    return [Diagnostic(message, origin(study).span("zero_injection"), remedy, "warning")]

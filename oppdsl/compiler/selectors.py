@@ -1,51 +1,47 @@
-"""Evaluates selectors to sets of buses."""
+"""Evaluates selectors to sets of buses, and keeps a study's named sets."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from fnmatch import fnmatchcase
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from graphlib import CycleError, TopologicalSorter
 
-from oppdsl.base.diagnostics import (
-    Diagnostic,
-    InputError,
-    Mistakes,
-    counted,
-    error,
-    listing,
-    suggest,
-)
-from oppdsl.base.ids import tidy
-from oppdsl.base.vocabulary import COMPARATORS, ZibRule
+from oppdsl.base.diagnostics import Diagnostic, InputError, Mistakes, error, suggest
+from oppdsl.base.vocabulary import ZibRule
 from oppdsl.compiler.attributes import Attributes
+from oppdsl.compiler.branches import Branches
+from oppdsl.compiler.comparisons import Comparisons
+from oppdsl.grid.network import Network
 from oppdsl.language import syntax
-from oppdsl.problem import Buses
+from oppdsl.problem import Buses, Circuits
 
-BUILT_IN = ("all", "none", "auto", "generators", "loads", "slack", "radial", "tie")
+_RESERVED = ("all", "none", "auto", "generators", "loads", "slack", "radial", "tie")
+BUILT_IN = (*_RESERVED, "idle", "firm", "hvdc")
+"""A study's own set may take the name of one that is not reserved."""
 DECLARED = ("zib", "critical")
 _KEYWORDS = ("not", "and", "or", "top", "within", "neighbors", "neighbours")
-# Twin buses differ by round-off alone, and must not fall on two sides of a threshold.
-_DIGITS = 9
+
+Definitions = Mapping[str, syntax.Selector]
 
 
 class Selectors:
-    def __init__(self, attributes: Attributes, warnings: list[Diagnostic]) -> None:
+    def __init__(
+        self,
+        attributes: Attributes,
+        warnings: list[Diagnostic],
+        whole: Network | None = None,
+        circuits: Sequence[int] = (),
+    ) -> None:
         self.attributes = attributes
-        self.network = attributes.network
-        self.warnings = warnings
+        self.network = network = attributes.network
+        self.comparisons = Comparisons(attributes, warnings)
+        own = circuits or range(len(network.branches))
+        self.branches = Branches(attributes, self._evaluate, whole or network, own)
         self.sets: dict[str, Buses] = {}
         self._broken: dict[str, InputError] = {}
 
-    def define(self, definitions: dict[str, syntax.Selector], mistakes: Mistakes) -> None:
+    def define(self, definitions: Definitions, mistakes: Mistakes) -> None:
         """Evaluate named selectors, each after those that it uses."""
-        uses = {
-            name: [
-                n.name
-                for n in syntax.terms(selector)
-                if isinstance(n, syntax.Name) and n.name in definitions
-            ]
-            for name, selector in definitions.items()
-        }
+        uses = {name: _sets_in(selector, definitions) for name, selector in definitions.items()}
         try:
             order = list(TopologicalSorter(uses).static_order())
         except CycleError as failure:
@@ -54,20 +50,42 @@ class Selectors:
             raise error(message, definitions[cycle[0]].span, "break the cycle") from None
         self.sets = dict.fromkeys(definitions, frozenset())
         for name in order:
+            of_branches = name not in DECLARED and self.branches.are_meant(definitions[name])
             try:
-                self.sets[name] = self.select(definitions[name])
+                if of_branches:
+                    del self.sets[name]
+                    self.branches.sets[name] = self.circuits(definitions[name])
+                else:
+                    self.branches.bus_sets.add(name)
+                    self.sets[name] = self.select(definitions[name])
             except InputError as failure:
                 self._broken[name] = failure
+                self.branches.sets.update({name: failure} if of_branches else {})
                 mistakes.found += failure.diagnostics
 
     def select(self, selector: syntax.Selector) -> Buses:
-        buses = self._evaluate(selector)
+        """A list may name buses that only another state of the grid has."""
+        return self._checked(self._evaluate(selector), selector, "bus")
+
+    def present(self, selector: syntax.Selector) -> Buses:
+        return self.select(selector) & self.network.real_buses
+
+    def circuits(self, selector: syntax.Selector) -> Circuits:
+        return self._checked(self.branches.evaluate(selector), selector, "branch")
+
+    def _checked(self, found: Buses, selector: syntax.Selector, kind: str) -> Buses:
         on_purpose = isinstance(selector, syntax.Name) and selector.name == "none"
-        if not buses and not on_purpose and selector.span.file:
-            self._warn("this selector matches no bus", selector, "check it against the grid")
-        return buses
+        if not found and not on_purpose and selector.span.file:
+            message = f"this selector matches no {kind}"
+            self.comparisons.warn(message, selector, "check it against the grid")
+        return found
 
     def _evaluate(self, selector: syntax.Selector) -> Buses:
+        if isinstance(selector, syntax.Related) or (
+            not isinstance(selector, syntax.Combination) and self.branches.are_meant(selector)
+        ):
+            remedy = "write a range of buses as [4..7]; for branches, write 'monitor [4-7]'"
+            raise error("this selects branches, where buses are needed", selector.span, remedy)
         match selector:
             case syntax.Name():
                 return self._named(selector)
@@ -83,10 +101,19 @@ class Selectors:
                 return self._around(self._evaluate(selector.of))
             case syntax.Within():
                 return self._within(selector)
+            case syntax.SubstationOf():
+                yards = self.network.substations
+                wanted = {yards[bus] for bus in self._evaluate(selector.of)}
+                return self._where(lambda bus: yards[bus] in wanted)
             case syntax.Top():
-                return self._top(selector)
+                among = (
+                    self._evaluate(selector.among) if selector.among else self.network.real_buses
+                )
+                return self.comparisons.top(selector, among)
+            case syntax.FormulaComparison():
+                return self.comparisons.by_formula(selector)
             case _:
-                return self._matching(selector)
+                return self.comparisons.matching(selector)
 
     def _parts(self, parts: tuple[syntax.Selector, ...]) -> list[Buses]:
         mistakes, results = Mistakes(), []
@@ -102,8 +129,10 @@ class Selectors:
             with mistakes.gathering():
                 if isinstance(member, syntax.BusName):
                     buses.add(self.network.find(member.id, member.span))
-                else:
+                elif isinstance(member, syntax.Range):
                     buses.update(self.network.numbered(member.first, member.last))
+                else:
+                    raise error("this is a branch, not a bus", member.span, "write a range as 4..7")
         mistakes.raise_any()
         return frozenset(buses)
 
@@ -113,7 +142,7 @@ class Selectors:
             raise self._broken[name]
         if name in self.sets:
             return self.sets[name]
-        if name in ("auto", "generators", "loads", "slack") and not network.has_injections:
+        if name in ("auto", "firm", "generators", "loads", "slack") and not network.has_injections:
             message = f"'{name}' needs both loads and generators, and the grid's data lack one"
             raise error(
                 message,
@@ -127,6 +156,12 @@ class Selectors:
                 return frozenset()
             case "auto":
                 return network.zero_injection
+            case "idle":
+                return self._where(lambda bus: network.buses[bus].idle)
+            case "firm":
+                return frozenset(b for b in network.zero_injection if not network.buses[b].idle)
+            case "hvdc":
+                return self._where(lambda bus: network.buses[bus].converter)
             case "generators":
                 return frozenset(generator.bus for generator in network.generators)
             case "loads":
@@ -169,86 +204,24 @@ class Selectors:
             reached |= frontier
         return frozenset(reached)
 
-    def _top(self, selector: syntax.Top) -> Buses:
-        among = self._evaluate(selector.among) if selector.among else self.network.real_buses
-        values = {bus: v for bus, v in self._numbers(selector.attribute).items() if bus in among}
-        ranked = sorted(values.values(), reverse=True)[: selector.count]
-        # Ties all count: any way to break them would depend on how the buses are numbered.
-        buses = frozenset(bus for bus, value in values.items() if ranked and value >= ranked[-1])
-        if len(buses) > selector.count:
-            message = f"a tie for the last place makes this {counted(len(buses), 'bus')}"
-            self._warn(message, selector, "narrow it with 'in', or list the buses")
-        return buses
 
-    def _matching(self, test: syntax.AttributeTest) -> Buses:
-        if isinstance(test, syntax.ShareOfMax):
-            numbers = self._numbers(test.attribute)
-            threshold = _rounded(max(numbers.values()) * test.percent / 100)
-            compare = COMPARATORS[test.comparator]
-            return frozenset(bus for bus, value in numbers.items() if compare(value, threshold))
-        if isinstance(test, syntax.Comparison) and test.comparator not in ("==", "!="):
-            if isinstance(test.value, str):
-                message = f"'{test.comparator}' needs a number, not '{test.value}'"
-                raise error(message, test.span, "compare text with ==, != or like")
-            numbers, compare = self._numbers(test.attribute), COMPARATORS[test.comparator]
-            limit = _rounded(test.value)
-            return frozenset(bus for bus, value in numbers.items() if compare(value, limit))
-        values = self._known(test.attribute)
-        if isinstance(test, syntax.Pattern):
-            glob = test.glob.casefold().replace("[", "[[]")
-            return frozenset(bus for bus, v in values.items() if fnmatchcase(_spelled(v), glob))
-        choices = test.choices if isinstance(test, syntax.Membership) else (test.value,)
-        wanted = not isinstance(test, syntax.Comparison) or test.comparator == "=="
-        spellings = {_spelled(each) for each in choices if not isinstance(each, syntax.Range)}
-        ranges = [each for each in choices if isinstance(each, syntax.Range)]
+def needed_by(selectors: Iterable[syntax.Selector], definitions: Definitions) -> Definitions:
+    """The definitions that some selectors use, however indirectly."""
+    names = [name for selector in selectors for name in _sets_in(selector, definitions)]
+    needed = {}
+    for name in names:
+        if name not in needed:
+            needed[name] = definitions[name]
+            names += _sets_in(needed[name], definitions)
+    return needed
 
-        def is_chosen(value: float | str) -> bool:
-            in_range = not isinstance(value, str) and any(
-                r.first <= value <= r.last for r in ranges
-            )
-            return in_range or _spelled(value) in spellings
 
-        return frozenset(bus for bus, value in values.items() if is_chosen(value) == wanted)
-
-    def _known(self, attribute: syntax.Name) -> dict[int, float | str]:
-        column = self.attributes.column(attribute).values
-        known = {bus: v for bus in self.network.real_buses if (v := column[bus]) is not None}
-        if lacking := self.network.real_buses - known.keys():
-            ids = listing(self.network.ids(lacking), 8)
-            message = f"no '{attribute.name}' is given for bus {ids}, which cannot match"
-            self._warn(message, attribute, "fill in the values if they should")
-        return known
-
-    def _numbers(self, attribute: syntax.Name) -> dict[int, float]:
-        numbers = {}
-        for bus, value in sorted(self._known(attribute).items()):
-            if isinstance(value, str):
-                place = self.attributes.column(attribute).span(bus)
-                where = f" ({place})" if place else ""
-                message = f"'{attribute.name}' is the text '{value}' at bus"
-                remedy = "compare text with ==, != or like, or correct the value"
-                raise error(
-                    f"{message} {self.network.buses[bus].id}{where}", attribute.span, remedy
-                )
-            numbers[bus] = _rounded(value)
-        return numbers
-
-    def _warn(self, message: str, node: syntax.Node, remedy: str) -> None:
-        self.warnings.append(Diagnostic(message, node.span, remedy, "warning"))
+def _sets_in(selector: syntax.Selector, definitions: Definitions) -> list[str]:
+    names = (term.name for term in syntax.terms(selector) if isinstance(term, syntax.Name))
+    return [name for name in names if name in definitions]
 
 
 def check_set_names(sets: dict[str, syntax.Selector], mistakes: Mistakes) -> None:
     for name, selector in sets.items():
-        if name in (*BUILT_IN, *DECLARED, *_KEYWORDS):
+        if name in (*_RESERVED, *DECLARED, *_KEYWORDS):
             mistakes.add(f"'{name}' is built in, and cannot name a set", selector.span, "rename it")
-
-
-def _rounded(value: float) -> float:
-    return value if value == int(value) else float(f"{value:.{_DIGITS}g}")
-
-
-def _spelled(value: float | str) -> str:
-    """The form in which values are equal: 230, 230.0 and "230" are one, as are "A" and "a"."""
-    if isinstance(value, str):
-        return tidy(value).casefold()
-    return str(int(value)) if value == int(value) else str(_rounded(value))

@@ -39,6 +39,8 @@ class Bus(NamedTuple):
     converter: bool = False
     dummy: bool = False
     """A point between two sections of one line, where no PMU can stand."""
+    absent: bool = False
+    """Only another state of the grid has it. It keeps that bus's position, and has no branch."""
 
     @property
     def load_mw(self) -> float:

@@ -10,6 +10,7 @@ from __future__ import annotations
 
 import math
 import random
+from collections.abc import Iterable
 from functools import lru_cache
 
 from oppdsl.grid.network import Network, corridor
@@ -23,10 +24,14 @@ def current_terms(network: Network, bus: int, other: int, skip: int | None) -> t
 
     A branch of unknown impedance gets an arbitrary one, which gives the structural rank.
     """
+    circuits = network.circuits[corridor(bus, other)]
+    return circuit_terms(network, bus, (index for index in circuits if index != skip))
+
+
+def circuit_terms(network: Network, bus: int, circuits: Iterable[int]) -> tuple[int, int]:
+    """The same for some parallel circuits."""
     own = mutual = 0
-    for index in network.circuits[corridor(bus, other)]:
-        if index == skip:
-            continue
+    for index in circuits:
         branch = network.branches[index]
         if branch.impedance is None:
             series = random.Random(index).randrange(1, PRIME)

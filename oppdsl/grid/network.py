@@ -7,6 +7,7 @@ from collections import deque
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, fields
 from functools import cached_property
+from itertools import count, islice
 
 from oppdsl.base.diagnostics import Diagnostic, Span, error, listing, suggest
 from oppdsl.base.ids import BusId, folded, id_order, parse_id
@@ -59,11 +60,13 @@ class Network:
 
     @cached_property
     def real_buses(self) -> frozenset[int]:
-        return frozenset(index for index, bus in enumerate(self.buses) if not bus.star)
+        return frozenset(
+            index for index, bus in enumerate(self.buses) if not (bus.star or bus.absent)
+        )
 
     @cached_property
     def stars(self) -> frozenset[int]:
-        return frozenset(range(len(self.buses))) - self.real_buses
+        return frozenset(n for n, bus in enumerate(self.buses) if bus.star and not bus.absent)
 
     @cached_property
     def circuits(self) -> dict[tuple[int, int], list[int]]:
@@ -88,6 +91,31 @@ class Network:
             tuple(each for far in around for each in self.circuits[corridor(bus, far)])
             for bus, around in enumerate(self.neighbours)
         )
+
+    def circuit_id(self, circuit: int) -> str:
+        """The file's id, or else its number among parallel circuits. No two of those share one."""
+        parallel = self.circuits[corridor(*self.branches[circuit][:2])]
+        own, ids = self.branches[circuit].circuit, [self.branches[c].circuit for c in parallel]
+        place = parallel.index(circuit)
+        if own is not None and own not in ids[:place]:
+            return own
+        unnamed = sum(each is None or each in ids[:n] for n, each in enumerate(ids[:place]))
+        free = (name for name in map(str, count(1)) if name not in ids)
+        return next(islice(free, unnamed, None))
+
+    def circuit_name(self, circuit: int) -> str:
+        """As a study would write it: `4-7`, or `4-7:2` among parallel circuits."""
+        ends = self.branches[circuit][:2]
+        alone = len(self.circuits[corridor(*ends)]) == 1
+        return "-".join(map(str, self.ids(ends))) + (
+            "" if alone else f":{self.circuit_id(circuit)}"
+        )
+
+    def terminals(self, circuit: int) -> frozenset[int]:
+        """Its two buses; for a winding, the three of its transformer."""
+        ends = self.branches[circuit][:2]
+        around = (self.neighbours[end] if self.buses[end].star else [end] for end in ends)
+        return frozenset(bus for each in around for bus in each)
 
     @cached_property
     def has_impedances(self) -> bool:
@@ -128,6 +156,22 @@ class Network:
         return leaders
 
     @cached_property
+    def substation_names(self) -> list[BusId]:
+        """For each bus. A substation with no name goes by the id of its first bus."""
+        pairs = zip(self.substations, self.buses, strict=True)
+        names = {leader: bus.substation for leader, bus in pairs if bus.substation is not None}
+        return [names.get(leader, self.buses[leader].id) for leader in self.substations]
+
+    def by_substation(self, buses: Iterable[int]) -> list[int]:
+        def order(bus: int) -> tuple[object, ...]:
+            name = self.substation_names[bus]
+            return id_order(name if isinstance(name, int) else folded(name)), id_order(
+                self.buses[bus].id
+            )
+
+        return sorted(buses, key=order)
+
+    @cached_property
     def zero_injection(self) -> frozenset[int]:
         """The buses with no load, generator or other unknown injection in service."""
         if not self.has_injections:
@@ -135,9 +179,11 @@ class Network:
         empty = (
             index
             for index, bus in enumerate(self.buses)
-            if not (bus.has_load or bus.has_device or bus.uncertain or bus.slack or bus.star)
+            if not (bus.has_load or bus.has_device or bus.uncertain or bus.slack)
         )
-        return frozenset(empty) - {generator.bus for generator in self.generators}
+        return self.real_buses.intersection(empty) - {
+            generator.bus for generator in self.generators
+        }
 
     @cached_property
     def _island_buses(self) -> dict[int, list[int]]:
@@ -149,7 +195,8 @@ class Network:
     @cached_property
     def _positions(self) -> dict[BusId, int]:
         named = {bus.id: index for index, bus in enumerate(self.buses) if not bus.star}
-        return {**self.aliases, **named}
+        present = {bus: index for bus, index in named.items() if not self.buses[index].absent}
+        return {**named, **self.aliases, **present}
 
     @cached_property
     def _numbers(self) -> list[int]:
@@ -160,6 +207,18 @@ class Network:
             if spelling in self._positions:
                 return self._positions[spelling]
         return None
+
+    def named(self, name: BusId) -> list[int]:
+        """The buses with a name. A number is never taken for one."""
+        return [] if isinstance(name, int) else self._names.get(folded(name), [])
+
+    @cached_property
+    def _names(self) -> dict[str, list[int]]:
+        names: dict[str, list[int]] = {}
+        for bus in sorted(self.real_buses):
+            if name := self.buses[bus].name:
+                names.setdefault(folded(name), []).append(bus)
+        return names
 
     def numbered(self, first: int, last: int) -> list[int]:
         """The positions of the buses whose numbers fall in a range, which may have gaps."""
@@ -174,9 +233,11 @@ class Network:
             return index
         if bus in self.out_of_service:
             raise error(f"bus {bus!r} is out of service in {self.name}", span, "leave it out")
+        if len(named := self.named(bus)) == 1:
+            return named[0]
         ids = self.ids(self.real_buses)
-        if namesakes := [each.id for each in self.buses if each.name == bus]:
-            remedy = f'that is the name of bus {listing(namesakes)}; use the id, or name == "…"'
+        if namesakes := self.ids(self.named(bus)):
+            remedy = f'that is the name of buses {listing(namesakes)}; use an id, or name == "…"'
         elif isinstance(ids[-1], int):
             remedy = f"its buses are numbered between {ids[0]} and {ids[-1]}"
         else:
@@ -195,6 +256,24 @@ class Network:
             message = f"no branch in service joins buses {one} and {other}"
             raise error(message, span, f"bus {one} is joined to {around}")
         return start, end
+
+    def find_circuits(
+        self, one: BusId, other: BusId, circuit: BusId | None = None, span: Span | None = None
+    ) -> list[int]:
+        """Those between two buses, or the one with an id. Buses of one transformer will do too."""
+        start, end = self.find(one, span), self.lookup(other)
+        stars = [far for far in self.neighbours[start] if self.buses[far].star]
+        through = [star for star in stars if end != start and end in self.neighbours[star]]
+        if not through or end in self.neighbours[start]:
+            through = [self.find_corridor(one, other, span)[1]]
+        found = [each for far in through for each in self.circuits[corridor(start, far)]]
+        if circuit is None:
+            return found
+        for spelled in (str, _loosely):
+            if matching := [c for c in found if spelled(self.circuit_id(c)) == spelled(circuit)]:
+                return matching
+        remedy = f"the circuits in service there are {listing(map(self.circuit_id, found))}"
+        raise error(f"buses {one} and {other} have no circuit '{circuit}'", span, remedy)
 
     def cut_off(self, branch: int) -> frozenset[int]:
         """The buses that the outage of a branch parts from the larger side of their island."""
@@ -220,6 +299,10 @@ class Network:
 
     def ids(self, buses: Iterable[int]) -> list[BusId]:
         return sorted((self.buses[index].id for index in buses), key=id_order)
+
+
+def _loosely(circuit: object) -> str:
+    return folded(parse_id(str(circuit)))
 
 
 def corridor(one: int, other: int) -> tuple[int, int]:

@@ -20,7 +20,9 @@ BACKSLASHES = "in double quotes a backslash starts an escape; put a Windows path
 
 
 class Source:
-    def __init__(self, path: Path, text: str) -> None:
+    def __init__(self, path: Path, text: str, syntax: str = "") -> None:
+        """`syntax` is the suffix that the text would have in a file, where its path lacks it."""
+        self.syntax = syntax or path.suffix.lower()
         self.path = path
         self.text = text
         self._name = str(path)

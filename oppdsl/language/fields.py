@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable
-from dataclasses import dataclass, field
-from pathlib import Path
+from dataclasses import dataclass
 from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, GetPydanticSchema, WithJsonSchema
@@ -14,8 +13,10 @@ from pydantic_core import core_schema
 from oppdsl.base.diagnostics import InputError, Span, error
 from oppdsl.base.ids import BusId, parse_id
 from oppdsl.language import syntax
+from oppdsl.language.builders.selectors import bus_range
 from oppdsl.language.document import BACKSLASHES, Items, Node, Table, Text, keyword
-from oppdsl.language.phrases import bus_range, parse_phrase
+from oppdsl.language.phrases import parse_phrase
+from oppdsl.language.syntax import FileName
 
 _TEXT = {"type": "string"}
 _NUMBER_OR_TEXT = {"type": ["number", "string"]}
@@ -31,18 +32,6 @@ class FieldError(ValueError):
 
     def __init__(self, cause: InputError) -> None:
         self.diagnostics = cause.diagnostics
-
-
-@dataclass(frozen=True)
-class FileName(syntax.Node):
-    """A path or the name of a case, as the study in `folder` wrote it."""
-
-    name: str
-    folder: Path = field(compare=False, repr=False)
-
-    @property
-    def path(self) -> Path:
-        return self.folder / self.name.replace("\\", "/")
 
 
 @dataclass(frozen=True)

@@ -23,14 +23,16 @@ SUFFIXES = (".yaml", ".yml", ".opp")
 MAX_EXTENDS = 32
 
 
-def load_study(path: Path, mistakes: Mistakes, live_network: object = None) -> Study | None:
+def load_study(
+    path: Path | Source, mistakes: Mistakes, live_network: object = None
+) -> Study | None:
     """As much of the study as can be read. `mistakes` gets whatever is wrong with it."""
     with mistakes.gathering(), _no_collection():
         return _Loader(path, mistakes, live_network).study()
     return None
 
 
-def load_whole(path: Path, live_network: object = None) -> Study:
+def load_whole(path: Path | Source, live_network: object = None) -> Study:
     mistakes = Mistakes()
     study = load_study(path, mistakes, live_network)
     if study is None or mistakes.found:
@@ -51,8 +53,9 @@ def _no_collection() -> Iterator[None]:
 
 
 class _Loader:
-    def __init__(self, path: Path, mistakes: Mistakes, live_network: object) -> None:
-        self.path = path
+    def __init__(self, path: Path | Source, mistakes: Mistakes, live_network: object) -> None:
+        self.path = path.path if isinstance(path, Source) else path
+        self.given = path if isinstance(path, Source) else None
         self.mistakes = mistakes
         self.live_network = live_network
         self.documents: dict[Path, Table] = {}
@@ -61,7 +64,15 @@ class _Loader:
     def study(self) -> Study | None:
         document = self._read(self.path, ())
         if "name" not in document:
-            document.put("name", Text(self.path.stem, Source(self.path, ""), 0, 0))
+            document.put(
+                "name",
+                Text(
+                    "study" if self.path.name[:1] == "<" else self.path.stem,
+                    Source(self.path, ""),
+                    0,
+                    0,
+                ),
+            )
         variants: dict[str, Table] = {}
         with self.mistakes.gathering():
             for name, variant in self._variants(document):
@@ -77,19 +88,26 @@ class _Loader:
     def _read(self, path: Path, chain: tuple[Path, ...]) -> Table:
         if path in self.documents:
             return self.documents[path]
+        source = self.given if self.given and path == self.path else self._opened(path)
+        if len(source.text) > MAX_STUDY_BYTES:
+            message = f"this study is longer than {MAX_STUDY_BYTES:,} characters"
+            raise error(message, Span(str(path)), "move long lists into table files")
+        if source.syntax not in SUFFIXES:
+            remedy = "a study ends in .yaml, .yml or .opp; 'oppdsl init NETWORK' writes one"
+            raise error("this is not a study file", Span(str(path)), remedy)
+        load = load_opp if source.syntax == ".opp" else load_yaml
+        document = self._extended(load(source, self.mistakes), (*chain, path))
+        self.documents[path] = document
+        return document
+
+    def _opened(self, path: Path) -> Source:
         text, assumed = decode(read_bytes(path, MAX_STUDY_BYTES), str(path))
         if assumed:
             message = f"the file is not UTF-8, so it was read as {CODE_PAGE}"
             self.warnings.append(
                 Diagnostic(message, Span(str(path)), "save it as UTF-8", "warning")
             )
-        if path.suffix.lower() not in SUFFIXES:
-            remedy = "a study ends in .yaml, .yml or .opp; 'oppdsl init NETWORK' writes one"
-            raise error("this is not a study file", Span(str(path)), remedy)
-        load = load_opp if path.suffix.lower() == ".opp" else load_yaml
-        document = self._extended(load(Source(path, text), self.mistakes), (*chain, path))
-        self.documents[path] = document
-        return document
+        return Source(path, text)
 
     def _extended(self, node: Node, chain: tuple[Path, ...]) -> Table:
         if is_blank(node):
@@ -162,6 +180,13 @@ class _Loader:
         if network.file and (network.buses or network.branches or any(units)):
             remedy = "give either a file, or buses and branches; 'add' adds branches to a file"
             found.add("the network has two sources", span, remedy)
+        for name, state in study.states.items():
+            if state.file and (state.buses or state.branches):
+                remedy = "give either a file, or buses and branches"
+                found.add(f"the state '{name}' has two sources", state.file.span, remedy)
+            elif not name.strip() or not state.model_fields_set:
+                remedy = "write NAME: FILE, or NAME: {open: [[7, 8]]}"
+                found.add("a state needs a name and a grid", document.key_spans["states"], remedy)
         if not study.rules and study.objective.goal != Goal.OBSERVED:
             found.add("the study has no rules", document.span, "add one, such as 'observe all'")
         sets = document.get("sets")

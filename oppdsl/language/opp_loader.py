@@ -8,11 +8,31 @@ from lark import Token, Tree
 
 from oppdsl.base.diagnostics import Mistakes, Span, error, suggest
 from oppdsl.language.document import Items, Node, Source, Table, Text, keyword
+from oppdsl.language.hints import hint_for
 from oppdsl.language.parser import parse, unquote
 
-RULE_VERBS = ("observe", "cover", "install", "forbid", "existing", "measured", "limit")
+RULE_VERBS = (
+    "observe",
+    "cover",
+    "install",
+    "forbid",
+    "existing",
+    "measured",
+    "limit",
+    "monitor",
+    "require",
+)
 _OBJECTIVE_VERBS = ("minimize", "maximize")
-_KEYS = ("version", "name", "description", "extends", "network", "zero_injection", "critical")
+_KEYS = (
+    "version",
+    "name",
+    "description",
+    "extends",
+    "network",
+    "zero_injection",
+    "critical",
+    "states",
+)
 _KEYS_OF_PLANS = ("modal", "noise", "objective", "cost", "weight", "stages", "solver", "sweep")
 _OTHER_WORDS = ("study", "let", "expect", "scenario", "zero injection")
 
@@ -74,7 +94,10 @@ class _Outline:
             table.define(key, self._value(pieces, value), self.mistakes)
         else:
             known = (*RULE_VERBS, *_OBJECTIVE_VERBS, *_OTHER_WORDS, *_KEYS, *_KEYS_OF_PLANS)
-            raise error(f"unknown statement '{key}'", key.span, suggest(key, known))
+            remedy = suggest(key, known)
+            if word == "measure" or not remedy.startswith("did"):
+                remedy = hint_for(self._text(*_bounds(pieces)), "rule") or remedy
+            raise error(f"unknown statement '{key}'", key.span, remedy)
 
     def _scenario(self, table: Table, pieces: list[Piece], start: int) -> None:
         *header, block = pieces

@@ -28,6 +28,11 @@ _DESCRIPTIONS = {
     "COMPARATOR": "a comparison such as >= or ==",
     "_NEWLINE": "a new line",
 }
+_SPELLINGS = {
+    "_BOTTOM": "bottom",
+    "_SUBSTATION_OF": "substation_of",
+    "EXCEPT_ISLANDED": "except islanded",
+}
 
 _ANY_DIGIT = str.maketrans(string.digits, "0" * 10)
 _MOST_SHAPES = 2000
@@ -55,6 +60,17 @@ def parse(text: str, start: str, locate: Locate) -> Tree[Token]:
     if level:
         raise too_deep(locate(0, len(text)))
     return tree
+
+
+def what_may_follow(text: str, start: str) -> tuple[list[str], bool]:
+    """The words that can continue a phrase, and whether a name can."""
+    parser = _parser().parse_interactive(text.translate(LOWER_CASE), start=start)
+    try:
+        parser.exhaust_lexer()
+    except (UnexpectedToken, UnexpectedCharacters):
+        return [], False
+    accepted = parser.accepts()
+    return [word for word in _literals(accepted) if word[0].isalpha()], "NAME" in accepted
 
 
 class Leaf(NamedTuple):
@@ -104,11 +120,7 @@ def _complaint(
 ) -> InputError:
     word = re.match(r"\w{1,60}|.?", text[position:], re.DOTALL)
     assert word
-    literals = sorted(
-        _parser().get_terminal(name).pattern.value.removesuffix(r"\b")
-        for name in accepted
-        if name not in _DESCRIPTIONS
-    )
+    literals = _literals(accepted)
     remedy = suggest(word[0], literals)
     if not word[0].isalpha() or not remedy.startswith("did"):
         choices = [f"'{literal}'" for literal in literals]
@@ -120,6 +132,14 @@ def _complaint(
         f"unexpected {word[0]!r} in this {start}" if word[0] else f"this {start} ends too soon"
     )
     return error(message, locate(position, position + len(word[0])), remedy)
+
+
+def _literals(terminals: set[str]) -> list[str]:
+    return sorted(
+        _SPELLINGS.get(name) or _parser().get_terminal(name).pattern.value.removesuffix(r"\b")
+        for name in terminals
+        if name not in _DESCRIPTIONS
+    )
 
 
 def _match_whole_words(terminal: TerminalDef) -> None:

@@ -14,7 +14,7 @@ from oppdsl.language.validation import SECTIONS, TOP_KEYS
 MAX_SCENARIOS = 1000
 
 _SHORTHANDS = {"network": "file", "zero_injection": "buses"}
-_LIMITS = ("limit.pmus", "limit.cost", "limit.channels")
+_LIMITS = ("limit.pmus", "limit.cost", "limit.channels", "limit.currents")
 _NOT_SWEPT = ("version", "name", "extends", "scenarios", "sweep", "expect")
 
 
@@ -24,7 +24,19 @@ def normalised(table: Table, mistakes: Mistakes) -> Table:
     for key, value in list(result.items()):
         if isinstance(value, Table) and key in (*SECTIONS, "sets", "sweep"):
             result[key] = _with_keywords(value, mistakes)
-        elif is_blank(value) and key in ("description", "sets", "rules", "expect", "scenarios"):
+        elif isinstance(value, Table) and key == "states":
+            result[key] = states = value.without()
+            states.update(
+                {n: _with_keywords(s, mistakes) for n, s in value.items() if isinstance(s, Table)}
+            )
+        elif is_blank(value) and key in (
+            "description",
+            "states",
+            "sets",
+            "rules",
+            "expect",
+            "scenarios",
+        ):
             del result[key]
     return result
 
@@ -34,6 +46,9 @@ def expanded(table: Table) -> Table:
     result = table.without()
     for key in _SHORTHANDS.keys() & table.keys():
         result[key] = _long_form(key, table[key])
+    if isinstance(states := table.get("states"), Table):
+        result["states"] = expanded_states = states.without()
+        expanded_states.update({name: _long_form("network", states[name]) for name in states})
     return result
 
 

@@ -86,6 +86,12 @@ class Modal(Section):
     """Differentiate by ΔV/V (scaled) or by ΔV (plain)."""
     q_limits: bool = False
     """Whether generators stop holding their voltage at their reactive limits."""
+    dispatch: Annotated[Literal["slack", "generators"], fields.Keyword] = "slack"
+    """Who supplies the added load: the slack, or all generators in proportion to their output."""
+    loads: fields.Selector | None = None
+    """The buses whose loads grow; all when absent."""
+    outages: fields.Selector | None = None
+    """Branches. The attributes take their worst value over the intact grid and these outages."""
 
 
 class Cost(Section):
@@ -95,6 +101,8 @@ class Cost(Section):
     """The cost of each new PMU, such as 1 + 0.1 * degree."""
     substation: fields.Expression = syntax.Constant(fields.NOWHERE, 0.0)
     """Paid once for each substation that gets its first PMU."""
+    current: fields.Expression | None = None
+    """Paid for each circuit that is newly wired. With it, the solver chooses the wiring."""
 
 
 class Noise(Section):
@@ -141,6 +149,8 @@ class Study(Section):
     """Free text, shown in the report."""
     network: NetworkSource = NetworkSource()
     """The grid."""
+    states: dict[str, NetworkSource] = {}
+    """Further grids that the same plan must serve. One with no file edits the study's grid."""
     sets: dict[str, fields.Selector] = {}
     """Named selectors."""
     zero_injection: ZeroInjection | None = None
@@ -154,7 +164,7 @@ class Study(Section):
     rules: tuple[fields.Rule, ...] = ()
     """What a placement must satisfy, such as 'observe all'."""
     objective: fields.Objective = syntax.Objective(fields.NOWHERE, Goal.PMUS)
-    """minimize pmus, minimize cost or maximize observed; may end in 'then maximize redundancy'."""
+    """minimize pmus, cost or substations, or maximize observed or redundancy; chain with 'then'."""
     cost: Cost = Cost()
     """1 for each PMU when absent."""
     weight: fields.Expression = syntax.Constant(fields.NOWHERE, 1.0)
@@ -177,7 +187,9 @@ def origin(study: Study) -> Origin:
 
 def files_of(study: Study) -> list[Path]:
     """The study's own file, those that it extends, and those that it names."""
-    named = (part.path for _, part in study.network if isinstance(part, fields.FileName))
+    parts = [part for source in (study.network, *study.states.values()) for _, part in source]
+    parts += (rule.file for rule in study.rules if isinstance(rule, syntax.Fleet))
+    named = (part.path for part in parts if isinstance(part, syntax.FileName))
     return [origin(study).path, *origin(study).parents, *named]
 
 
@@ -203,6 +215,7 @@ def json_schema() -> dict[str, Any]:
     ):
         forms = [shorthand, {"$ref": f"#/$defs/{section}"}]
         keys[key] = {"anyOf": forms, "description": keys[key]["description"]}
+    keys["states"]["additionalProperties"] = {"anyOf": keys["network"]["anyOf"]}
     keys["scenarios"]["additionalProperties"] = {"anyOf": [{"$ref": "#"}, {"type": "null"}]}
     keys["extends"] = {"type": "string", "description": "The path of a study to start from."}
     keys["sweep"] = {

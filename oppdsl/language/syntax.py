@@ -7,6 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from pathlib import Path
 
 from oppdsl.base.diagnostics import Span
 from oppdsl.base.ids import BusId
@@ -44,8 +45,27 @@ class Range(Node):
 
 
 @dataclass(frozen=True, slots=True)
+class BranchName(Node):
+    start: BusId
+    end: BusId
+    circuit: BusId | None
+
+
+@dataclass(frozen=True, slots=True)
 class BusList(Node):
-    members: tuple[BusName | Range, ...]
+    members: tuple[BusName | Range | BranchName, ...]
+
+
+@dataclass(frozen=True)
+class FileName(Node):
+    """A path or the name of a case, as the study in `folder` wrote it."""
+
+    name: str
+    folder: Path = field(compare=False, repr=False)
+
+    @property
+    def path(self) -> Path:
+        return self.folder / self.name.replace("\\", "/")
 
 
 @dataclass(frozen=True, slots=True)
@@ -53,6 +73,15 @@ class Comparison(Node):
     attribute: Name
     comparator: str
     value: float | str
+    unit: str | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class FormulaComparison(Node):
+    formula: Expression
+    comparator: str
+    value: float
+    unit: str | None
 
 
 @dataclass(frozen=True, slots=True)
@@ -76,9 +105,25 @@ class Pattern(Node):
 
 @dataclass(frozen=True, slots=True)
 class Top(Node):
-    count: int
+    count: float
     attribute: Name
     among: Selector | None
+    is_percent: bool = False
+    lowest: bool = False
+
+
+@dataclass(frozen=True, slots=True)
+class SubstationOf(Node):
+    of: Selector
+
+
+@dataclass(frozen=True, slots=True)
+class Related(Node):
+    """Branches that are `touching`, `inside` or `leaving` some buses."""
+
+    branches: Selector
+    relation: str
+    buses: Selector
 
 
 @dataclass(frozen=True, slots=True)
@@ -108,8 +153,18 @@ class Intersection(Node):
 
 
 AttributeTest = Comparison | ShareOfMax | Membership | Pattern
+Combination = Complement | Union | Intersection
 Selector = (
-    Name | BusList | AttributeTest | Top | Neighbours | Within | Complement | Union | Intersection
+    Name
+    | BusList
+    | AttributeTest
+    | FormulaComparison
+    | Top
+    | Neighbours
+    | Within
+    | SubstationOf
+    | Related
+    | Combination
 )
 
 
@@ -120,7 +175,9 @@ def terms(selector: Selector) -> Iterator[Selector]:
         case Union() | Intersection():
             for part in selector.parts:
                 yield from terms(part)
-        case Complement() | Neighbours() | Within():
+        case Related():
+            yield from (*terms(selector.branches), *terms(selector.buses))
+        case Complement() | Neighbours() | Within() | SubstationOf():
             yield from terms(selector.of)
         case Top() if selector.among:
             yield from terms(selector.among)
@@ -139,7 +196,15 @@ class Arithmetic(Node):
     rest: tuple[tuple[str, Expression], ...]
 
 
-Expression = Constant | Name | Arithmetic
+@dataclass(frozen=True, slots=True)
+class Measure(Node):
+    """Such as `pmus(S)`, in a `require`."""
+
+    name: str
+    buses: Selector
+
+
+Expression = Constant | Name | Measure | Arithmetic
 
 
 @dataclass(frozen=True, slots=True)
@@ -149,6 +214,29 @@ class Observe(Phrase):
     outages: bool = False
     except_islanded: bool = False
     within: float | None = None
+    substations: bool = False
+    branches: Selector | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Depth(Phrase):
+    buses: Selector
+    count: int
+
+
+@dataclass(frozen=True, slots=True)
+class Monitor(Phrase):
+    branches: Selector
+    ends: str
+    """`either`, `both` or `high`."""
+
+
+@dataclass(frozen=True, slots=True)
+class Require(Phrase):
+    left: Expression
+    comparator: str
+    right: Expression
+    each: Name | None
 
 
 @dataclass(frozen=True, slots=True)
@@ -171,6 +259,12 @@ class Forbid(Phrase):
 @dataclass(frozen=True, slots=True)
 class Existing(Phrase):
     buses: Selector
+    measuring: Selector | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Fleet(Phrase):
+    file: FileName
 
 
 @dataclass(frozen=True, slots=True)
@@ -199,8 +293,18 @@ class LimitChannels(Phrase):
     count: int
 
 
+@dataclass(frozen=True, slots=True)
+class LimitCurrents(Phrase):
+    count: int
+
+
 Rule = (
     Observe
+    | Depth
+    | Monitor
+    | Require
+    | Fleet
+    | LimitCurrents
     | Cover
     | Install
     | Forbid
@@ -216,7 +320,11 @@ Rule = (
 @dataclass(frozen=True, slots=True)
 class Objective(Node):
     goal: Goal
-    redundancy: bool = False
+    then: tuple[Goal, ...] = ()
+
+    @property
+    def redundancy(self) -> bool:
+        return Goal.REDUNDANCY in self.then
 
 
 @dataclass(frozen=True, slots=True)

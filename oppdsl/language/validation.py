@@ -64,7 +64,8 @@ def _key_remedy(path: list[str]) -> str:
     *parents, key = path
     if parents and key in TOP_KEYS:
         return f"'{key}' does not belong under '{parents[0]}'; check its indentation"
-    nearest = suggest(key, SECTIONS[parents[0]].model_fields if parents else TOP_KEYS)
+    own = SECTIONS.get(parents[0], schema.NetworkSource).model_fields if parents else TOP_KEYS
+    nearest = suggest(key, own)
     for name, section in SECTIONS.items():
         if key in section.model_fields:
             guess = f"{nearest} Otherwise, " if nearest.startswith("did") else ""

@@ -6,13 +6,14 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
+from oppdsl.base.diagnostics import counted
 from oppdsl.base.vocabulary import Goal
-from oppdsl.report.wording import figure, is_priced
+from oppdsl.report.wording import is_priced, loading
 from oppdsl.results.illustration import Illustration
 from oppdsl.results.result import Result
 
 LEFT, RIGHT, TOP, BOTTOM = 52, 400, 14, 206
-_MOST_BARS = 14
+_FEWEST_BARS = 14
 
 Point = tuple[float, float]
 
@@ -104,18 +105,17 @@ def _participation(illustration: Illustration) -> Chart | None:
     factors, network = illustration.stability.participation, illustration.network
     if not factors:
         return None
-    shown = sorted(sorted(factors, key=lambda bus: -factors[bus])[:_MOST_BARS])
-    ids = [network.buses[bus].id for bus in shown]
-    bars = [
-        Bar(str(id), factors[bus], id in illustration.result.critical)
-        for id, bus in zip(ids, shown, strict=True)
-    ]
+    critical = set(map(network.find, illustration.result.critical))
+    others = sorted(factors.keys() - critical, key=lambda bus: (-factors[bus], bus))
+    contrast = others[: max(_FEWEST_BARS - len(critical), 6, len(critical) // 3)]
+    shown = sorted([*critical, *contrast], key=lambda bus: (-factors.get(bus, 0), bus))
+    bars = [Bar(str(network.buses[b].id), factors.get(b, 0), b in critical) for b in shown]
     threshold = illustration.stability.threshold
-    caption = "Solid bars are critical buses."
+    caption = f"Solid bars are the {counted(len(critical), 'critical bus')}."
     if threshold is not None:
         caption += f" The dashed line is the threshold, {threshold:.3g}."
-    if len(shown) < len(factors):
-        caption = f"The {len(shown)} highest of {len(factors):,} buses. {caption}"
+    if len(contrast) < len(others):
+        caption += f" Open bars are the {len(contrast)} highest of the {len(others):,} others."
     y = Axis.over("participation", [0.0, *factors.values(), threshold or 0], BOTTOM, TOP)
     return Chart("Participation in the weakest modes", caption, y, bars=bars, threshold=threshold)
 
@@ -127,12 +127,16 @@ def _nose(illustration: Illustration) -> Chart | None:
     loadings, voltages = zip(
         *(point for curve in stability.curves.values() for point in curve), strict=True
     )
-    collapse = figure(math.floor(max(loadings) * 1000) / 1000)
+    collapse = loading(max(loadings))
     return Chart(
         "P-V curve",
-        f"Voltage collapses at a loading of {collapse}. The upright line is the loading analysed.",
+        f"With the added load on the {stability.dispatch}, voltage collapses at a loading of "
+        f"{collapse}. The upright line is the loading analysed.",
         Axis.over("voltage (p.u.)", voltages, BOTTOM, TOP),
         Axis.over("loading λ", [*loadings, *stability.loadings], LEFT, RIGHT),
-        lines={f"bus {buses[bus].id}": curve for bus, curve in stability.curves.items()},
+        lines={
+            f"bus {buses[bus].id} {buses[bus].name or ''}".strip(): curve
+            for bus, curve in stability.curves.items()
+        },
         verticals=stability.loadings,
     )

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import os
+import shutil
 import sys
 from collections.abc import Iterable, Sequence
 
@@ -12,6 +14,9 @@ from rich.text import Text
 
 from oppdsl.base.diagnostics import Diagnostic, printable
 
+_NARROWEST = 30
+_LOG_WIDTH = 120
+
 Words = str | tuple[str, str]
 """Text, or text and its style."""
 
@@ -21,7 +26,12 @@ def line(*parts: Words) -> None:
 
 
 def fact(label: str, *parts: Words) -> None:
-    line((f"  {label:<10}", "dim"), *parts)
+    """What is too long for the line goes on below, in the same column."""
+    console, margin = _console(), f"  {label:<10}"
+    for row in _text(*parts).wrap(console, max(_NARROWEST, _width() - len(margin))):
+        row.rstrip()
+        console.print(_text((margin, "dim")) + row, soft_wrap=True)
+        margin = " " * len(margin)
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[Words]], left: Iterable[str] = ()) -> None:
@@ -54,3 +64,9 @@ def _text(*parts: Words) -> Text:
 
 def _console() -> Console:
     return Console(width=None if sys.stdout.isatty() else 1000)
+
+
+def _width() -> int:
+    """That of the terminal, or of $COLUMNS."""
+    known = sys.stdout.isatty() or "COLUMNS" in os.environ
+    return shutil.get_terminal_size((_LOG_WIDTH, 0)).columns if known else _LOG_WIDTH

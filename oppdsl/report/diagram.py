@@ -4,18 +4,16 @@ from __future__ import annotations
 
 import math
 from bisect import bisect_left
-from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 
-from oppdsl.grid.network import corridor
 from oppdsl.report.layout import Points, positions
 from oppdsl.results.illustration import Illustration
 
 WIDTH = 900
 LABELLED_UP_TO = 130
-_HEIGHTS = 260, 640
+_HEIGHTS = 260, 720
 _MARGIN = 40
 SHADES = {
     0.001: ("up to 0.1%", "#c9e7f5"),
@@ -24,6 +22,13 @@ SHADES = {
     0.1: ("up to 10%", "#e8582c"),
     math.inf: ("over 10%", "#8e0f3c"),
 }
+_LINES = {
+    "measured": "measured circuit",
+    "plain": "unmeasured circuit",
+    "other": "only in another state",
+    "yard": "substation",
+}
+_LEVELS = ("#7a1fa2", "#00897b", "#a8741a", "#6f9a3c")
 _MEANINGS = {
     "zib": "zero-injection bus",
     "critical": "critical bus",
@@ -46,14 +51,27 @@ class Label:
 
 
 @dataclass(frozen=True)
+class Layer:
+    """The circuits of one voltage level that are, or are not, measured."""
+
+    kind: str
+    colour: str
+    width: float
+    path: str
+
+
+@dataclass(frozen=True)
 class Diagram:
     height: int
     scale: float
     """Of the marks, which shrink as the grid grows."""
     xs: list[float]
     ys: list[float]
-    branches: str
-    measured: str
+    yards: str
+    """A path through the buses of each substation that has several."""
+    layers: list[Layer]
+    levels: bool
+    """Whether the circuits are coloured by voltage level."""
     marks: dict[str, str]
     """The points of each kind of mark, in the order of drawing."""
     shades: dict[int, str]
@@ -65,12 +83,12 @@ class Diagram:
 def diagram(illustration: Illustration) -> Diagram:
     network = illustration.network
     points, height = _fitted(positions(network))
-    scale = float(np.clip(9 / np.sqrt(len(points)), 0.2, 1.15))
+    scale = float(np.clip(3.6 / len(points) ** 0.3, 0.2, 1.15))
     spots = [f"{point.real:g},{point.imag:g}" for point in points.tolist()]
-    measured = {corridor(site.bus, far) for site in illustration.sites for far in site.measures}
-
-    def lines(corridors: Iterable[tuple[int, int]]) -> str:
-        return "".join(f"M{spots[start]} {spots[end]}" for start, end in sorted(corridors))
+    layers, levels = _layers(illustration, points, scale)
+    members: dict[int, list[str]] = {}
+    for bus, yard in enumerate(network.substations):
+        members.setdefault(yard, []).append(spots[bus])
 
     def polyline(buses: list[int]) -> str:
         """It needs two points, so the last is doubled; it has no end marker."""
@@ -80,20 +98,69 @@ def diagram(illustration: Illustration) -> Diagram:
     for bus, step in enumerate(illustration.steps):
         if step.error is not None and bus in network.real_buses:
             bands.setdefault(bisect_left(list(SHADES), step.error), []).append(bus)
+    legend = {k: _MEANINGS.get(k, f"new PMU, {k.replace('-', ' ')}") for k in reversed(kinds)}
+    drawn = {layer.kind for layer in layers} | {"yard" for own in members.values() if len(own) > 1}
+    legend |= {kind: meaning for kind, meaning in _LINES.items() if kind in drawn} | levels
     return Diagram(
         height=height,
         scale=round(scale, 2),
         xs=points.real.tolist(),
         ys=points.imag.tolist(),
-        branches=lines(network.circuits.keys() - measured),
-        measured=lines(measured),
+        yards="".join(f"M{' '.join(own)}z" for own in members.values() if len(own) > 1),
+        layers=layers,
+        levels=bool(levels),
         marks={kind: polyline(buses) for kind, buses in kinds.items()},
         shades={band: polyline(buses) for band, buses in sorted(bands.items())},
-        legend={
-            kind: _MEANINGS.get(kind, f"new PMU, {kind.replace('-', ' ')}")
-            for kind in reversed(kinds)
-        },
+        legend=legend,
         labels=_labels(illustration, points, scale) if len(points) <= LABELLED_UP_TO else [],
+    )
+
+
+def _layers(
+    illustration: Illustration, points: Points, scale: float
+) -> tuple[list[Layer], dict[str, str]]:
+    """The highest voltages are drawn last and boldest. A transformer has its lower one."""
+    network = illustration.network
+    measured = frozenset[int]().union(*(site.circuits for site in illustration.sites))
+    kv = [
+        round(min(network.buses[b].kv or 0 for b in network.terminals(c)), 1)
+        for c in range(len(network.branches))
+    ]
+    of_lines = {kv[c] for c, branch in enumerate(network.branches) if not branch.transformer}
+    highest = sorted(of_lines - {0}, reverse=True)[: len(_LEVELS)] if len(set(kv)) > 1 else []
+    colours = dict(zip(highest, _LEVELS, strict=False))
+    paths: dict[tuple[float, str], list[str]] = {}
+    for (start, end), parallel in network.circuits.items():
+        one, other = points[start], points[end]
+        aside = 1j * (other - one) / (abs(other - one) or 1) * min(12 * scale, abs(other - one) / 3)
+        for place, circuit in enumerate(parallel):
+            bend = (one + other) / 2 + aside * (place - (len(parallel) - 1) / 2)
+            via = f"Q{bend.real:.1f},{bend.imag:.1f}" * (len(parallel) > 1)
+            kind = "measured" if circuit in measured else "plain"
+            key = (
+                kv[circuit] if kv[circuit] in colours else 0,
+                kind if circuit < illustration.live else "other",
+            )
+            paths.setdefault(key, []).append(
+                f"M{one.real:g},{one.imag:g}{via} {other.real:g},{other.imag:g}"
+            )
+    layers = []
+    for (level, kind), parts in sorted(
+        paths.items(), key=lambda item: (item[0][0], item[0][1] == "measured")
+    ):
+        boldness = 1.7 - 0.25 * highest.index(level) if level and len(highest) > 1 else 1
+        colour = colours.get(level, "#4d82d6" if kind == "measured" and not colours else "#7d8999")
+        layers.append(
+            Layer(
+                kind,
+                colour,
+                round(boldness * (2.6 if kind == "measured" else 1.3), 2),
+                "".join(parts),
+            )
+        )
+    levels = {colour: f"{level:g} kV" for level, colour in colours.items()}
+    return layers, levels | (
+        {"#7d8999": "other voltages"} if colours and set(kv) - {*colours} else {}
     )
 
 

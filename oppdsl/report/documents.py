@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-import csv
-import io
 from collections.abc import Sequence
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 from oppdsl.base.diagnostics import printable
-from oppdsl.results.result import JSON_VERSION, Json, StudyRun
+from oppdsl.report.tables import csv_text, workbook
+from oppdsl.results.audit import ScheduleRow
+from oppdsl.results.result import JSON_VERSION, Result, StudyRun
+from oppdsl.results.verdict import Json
 
 CSV_COLUMNS = (
     *("study", "scenario", "passed", "status", "verified", "count", "cost", "bound", "gap"),
@@ -17,6 +18,7 @@ CSV_COLUMNS = (
 )
 _ERROR_COLUMNS = {"worst_error": "worst", "worst_error_bus": "bus", "median_error": "median"}
 CSV_MARK = "study,scenario,passed,"
+SCHEDULE_MARK = "scenario,substation,bus,"
 JUNIT_MARK = '<testsuites name="oppdsl"'
 DRAWING_MARK = "<!-- Written by oppdsl -->"
 
@@ -29,15 +31,25 @@ def as_json(runs: Sequence[StudyRun]) -> Json:
     }
 
 
+def as_row(result: Result) -> Json:
+    """Its figures under `CSV_COLUMNS`."""
+    data = result.to_json()
+    data |= {column: (data["accuracy"] or {}).get(key) for column, key in _ERROR_COLUMNS.items()}
+    return {column: data[column] for column in CSV_COLUMNS}
+
+
 def as_csv(runs: Sequence[StudyRun]) -> str:
     """One row for each scenario."""
-    text = io.StringIO()
-    writer = csv.writer(text)
-    writer.writerow(CSV_COLUMNS)
-    for result in as_json(runs)["results"]:
-        result |= {c: (result["accuracy"] or {}).get(key) for c, key in _ERROR_COLUMNS.items()}
-        writer.writerow(_cell(result[column]) for column in CSV_COLUMNS)
-    return text.getvalue()
+    return csv_text(CSV_COLUMNS, ([*as_row(each).values()] for run in runs for each in run.results))
+
+
+def as_schedule(rows: Sequence[ScheduleRow], suffix: str) -> bytes:
+    """A CSV file starts with the mark that makes a spreadsheet read it as UTF-8."""
+    rows = [row._replace(kv=row.kv and float(f"{row.kv:.6g}")) for row in rows]
+    if suffix == ".xlsx":
+        return workbook("Wiring schedule", ScheduleRow._fields, rows, grouped_by=2)
+    text = csv_text(ScheduleRow._fields, rows)
+    return text.encode("utf-8" if text.isascii() else "utf-8-sig")
 
 
 def as_junit(runs: Sequence[StudyRun]) -> str:
@@ -60,17 +72,3 @@ def as_junit(runs: Sequence[StudyRun]) -> str:
             element.set(attribute, str(len(list(element.iter(tag)))))
     indent(root)
     return f'<?xml version="1.0" encoding="utf-8"?>\n{tostring(root, encoding="unicode")}\n'
-
-
-def _cell(value: object) -> str:
-    if isinstance(value, list):
-        value = ", ".join(map(str, value))
-    text = (
-        ""
-        if value is None
-        else str(value).lower()
-        if isinstance(value, bool)
-        else printable(str(value))
-    )
-    # A leading apostrophe keeps a spreadsheet from running the cell as a formula.
-    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text

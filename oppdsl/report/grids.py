@@ -3,15 +3,21 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 
 from oppdsl.base.diagnostics import counted, listing
 from oppdsl.grid.network import Network
 from oppdsl.report.console import fact, line, table
-from oppdsl.report.wording import figure
-from oppdsl.results.inspection import ModalReport
-from oppdsl.results.result import Json
+from oppdsl.report.wording import figure, loading, outage_status
+from oppdsl.results.inspection import ModalReport, OutageMargin
+from oppdsl.results.verdict import Json
 
 _MOST_COLUMNS = 12
+_MOST_OUTAGES = 25
+_DISPATCHES = {
+    "slack": "the slack supplies all added load",
+    "generators": "the generators share the added load",
+}
 
 
 def network_summary(network: Network) -> Json:
@@ -73,14 +79,39 @@ def show_modes(report: ModalReport) -> None:
     )
     rows = (
         [
-            f"{loading:.4g}",
+            f"{amount:.4g}",
             str(number),
             f"{mode.eigenvalue if mode.eigenvalue.imag else mode.eigenvalue.real:.4f}",
             *(f"{mode.participation[b]:z.4f}" if b in mode.participation else "-" for b in buses),
         ]
-        for loading, number, mode in modes
+        for amount, number, mode in modes
     )
     table(["loading", "mode", "eigenvalue", *map(str, buses)], rows)
     fact("Critical", listing(report.critical, 50) or "none")
+    fact("Dispatch", _DISPATCHES[report.dispatch])
     if report.collapse is not None:
-        fact("Collapse", f"at loading {math.floor(report.collapse * 1000) / 1000:.3f}")
+        fact("Collapse", f"at loading {loading(report.collapse)}")
+    if report.outages:
+        _show_outages(report.outages)
+
+
+def _show_outages(outages: Sequence[OutageMargin]) -> None:
+    line()
+    line(("Outages by their margin to collapse", "bold"))
+    rows = (
+        [o.name, loading(o.collapse), listing(o.critical, 8), outage_status(o)]
+        for o in outages[:_MOST_OUTAGES]
+    )
+    table(
+        ["outage", "collapse", "critical buses", "remark"],
+        rows,
+        ["outage", "critical buses", "remark"],
+    )
+    if rest := outages[_MOST_OUTAGES:]:
+        line(f" and {len(rest):,} more, which --json lists")
+        for label, names in (
+            ("Unsolved", [o.name for o in rest if not o.solved]),
+            ("Islanding", [o.name for o in rest if o.islanded]),
+        ):
+            if names:
+                fact(label, listing(names))

@@ -4,18 +4,19 @@ from __future__ import annotations
 
 import subprocess
 import sys
+from collections.abc import Iterable
 from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
 
 from oppdsl.base.diagnostics import error
-from oppdsl.grid.network import Network
+from oppdsl.grid.network import Network, corridor
 
 Points = NDArray[np.complex128]
 Ends = NDArray[np.intp]
 
-_STRESS_UP_TO = 1000
+_STRESS_UP_TO = 1600
 _RETRY_UP_TO = 150
 _ATTEMPTS = 60
 _FINALISTS = 8
@@ -37,16 +38,27 @@ def positions(network: Network) -> Points:
     distinct = {bus.position for bus in network.buses} - {None}
     if located >= 0.8 * len(network.real_buses) and len(distinct) > 1:
         return _geographic(network)
-    size = len(network.buses)
+    size, yards = len(network.buses), network.substations
+    if size > _RETRY_UP_TO and len(set(yards)) < size:
+        return _by_substation(network)
     engines = ["neato" if size <= _STRESS_UP_TO else "sfdp"]
     if size <= _RETRY_UP_TO:
         engines = ["neato", "sfdp"] * _ATTEMPTS
-    attempts = list(map(_level, _graphviz(network, engines)))
+    attempts = list(map(_level, _graphviz(size, network.circuits, engines)))
     if len(attempts) == 1 or not network.circuits:
         return attempts[0]
     ends = np.array(list(network.circuits))
     finalists = sorted(attempts, key=lambda points: _clutter(points, ends))[:_FINALISTS]
     return min((_loosened(each, ends) for each in finalists), key=lambda p: _clutter(p, ends))
+
+
+def _by_substation(network: Network) -> Points:
+    """The buses of a substation stand together."""
+    number = {yard: n for n, yard in enumerate(dict.fromkeys(network.substations))}
+    own = [number[yard] for yard in network.substations]
+    links = sorted({corridor(own[a], own[b]) for a, b in network.circuits if own[a] != own[b]})
+    (yards,) = _graphviz(len(number), links, ["neato" if len(number) <= _STRESS_UP_TO else "sfdp"])
+    return _fanned_out(_level(yards)[own])
 
 
 def _level(points: Points) -> Points:
@@ -57,9 +69,9 @@ def _level(points: Points) -> Points:
     return np.asarray(widening * turned.real + 1j * turned.imag)
 
 
-def _graphviz(network: Network, engines: list[str]) -> list[Points]:
-    size, attempts = len(network.buses), len(engines)
-    statements = [*map(str, range(size)), *(f"{start}--{end}" for start, end in network.circuits)]
+def _graphviz(size: int, links: Iterable[tuple[int, int]], engines: list[str]) -> list[Points]:
+    attempts = len(engines)
+    statements = [*map(str, range(size)), *(f"{start}--{end}" for start, end in links)]
     settings = 'mode=sgd; overlap=true; splines=false; pack=true; node [shape=point, label=""]'
     ran = subprocess.run(
         [sys.executable, "-P", "-c", _GRAPHVIZ, *engines],
@@ -126,8 +138,12 @@ def _geographic(network: Network) -> Points:
         and 15 < np.abs(points.imag).min() <= np.abs(points.imag).max() < 80
     ):
         points = points.real * np.cos(np.radians(points.imag.mean())) + 1j * points.imag  # degrees
-    # The buses of one substation share a spot, so they are fanned out round it.
-    reach = np.abs(points - points.mean()).max() / np.sqrt(len(points)) / 4
+    return _fanned_out(points)
+
+
+def _fanned_out(points: Points) -> Points:
+    """Buses that share a spot are put round it."""
+    reach = np.abs(points - points.mean()).max() / np.sqrt(len(points)) / 2.5
     met: dict[complex, int] = {}
     for bus, point in enumerate(points.tolist()):
         met[point] = earlier = met.get(point, -1) + 1

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import base64
 from collections.abc import Sequence
 from functools import cache
 
@@ -12,8 +13,9 @@ from oppdsl.base.diagnostics import counted, listing, per_unit, printable
 from oppdsl.report import charts, wording
 from oppdsl.report.diagram import SHADES, WIDTH, Diagram, diagram
 from oppdsl.report.documents import DRAWING_MARK
+from oppdsl.results.audit import Audit
 from oppdsl.results.illustration import Illustration
-from oppdsl.results.result import Json
+from oppdsl.results.verdict import Json
 
 
 def as_html(illustrations: Sequence[Illustration]) -> str:
@@ -36,6 +38,20 @@ def as_html(illustrations: Sequence[Illustration]) -> str:
 
 def as_svg(illustration: Illustration) -> str:
     return _render("diagram.svg", illustration=illustration, diagram=diagram(illustration))
+
+
+def audit_html(audit: Audit, illustration: Illustration) -> str:
+    drawn = diagram(illustration)
+    data = [_data(illustration, drawn)]
+    return _render(
+        "audit.html", audit=audit, illustration=illustration, diagram=drawn, stages=0, data=data
+    )
+
+
+def as_fragment(illustration: Illustration) -> str:
+    """A summary and the diagram, for a notebook."""
+    picture = base64.b64encode(as_svg(illustration).encode()).decode()
+    return _render("notebook.html", result=illustration.result, picture=picture)
 
 
 def _data(illustration: Illustration, drawn: Diagram) -> Json:
@@ -84,6 +100,7 @@ def _environment() -> Environment:
         listing=listing,
         counted=counted,
         per_unit=per_unit,
+        circuit_name=lambda circuit, network: network.circuit_name(circuit),
     )
     environment.globals.update(
         wording=wording,

@@ -17,6 +17,7 @@ network: {network}
 
 # Buses that matter most for voltage stability. This one runs a power flow.
 # critical: participation >= 50% of max
+modal: {{dispatch: generators}}
 
 rules:
   - observe all{precision}
@@ -32,8 +33,9 @@ rules:
 
 def starter_study(network: Network, source: dict[str, str], as_opp: bool) -> str:
     """`source` holds the keys of the study's `network`."""
-    zibs = network.ids(network.zero_injection)
-    advice = f"Buses with no load or generation save PMUs. Here: {listing(zibs, 8) or 'none'}."
+    zibs = network.ids(bus for bus in network.zero_injection if not network.buses[bus].idle)
+    advice = "Buses with no load or generation, not even idle, save PMUs."
+    advice += f" Here: {listing(zibs, 6) or 'none'}."
     if not network.has_injections:
         advice = "The file gives no loads or generators, so list the zero-injection buses yourself."
     entries = ", ".join(f"{key}: {_quoted(value)}" for key, value in source.items())
@@ -44,7 +46,7 @@ def starter_study(network: Network, source: dict[str, str], as_opp: bool) -> str
         network=f"{{{entries}}}" if len(source) > 1 else _quoted(source["file"]),
         zibs=printable(advice),
         zib_switch="" if zibs else "# ",
-        zib_selector="auto" if network.has_injections else f"[{json.dumps(bus)}]",
+        zib_selector="firm" if network.has_injections else f"[{json.dumps(bus)}]",
         bus=json.dumps(bus),
         precision=" to within 1%" * network.has_impedances,
     )
@@ -53,7 +55,9 @@ def starter_study(network: Network, source: dict[str, str], as_opp: bool) -> str
 def _as_opp(template: str) -> str:
     template = template.replace("rules:\n", "").replace("# expect:\n#   - ", "# expect ")
     template = re.sub(r"^  (# )?- ", r"\1", template, flags=re.MULTILINE)
-    return re.sub(r"(network|injection|critical):", r"\1", template).replace("zero_inj", "zero inj")
+    return re.sub(r"(network|injection|critical|modal|dispatch):", r"\1", template).replace(
+        "zero_inj", "zero inj"
+    )
 
 
 def _quoted(text: str) -> str:

@@ -9,10 +9,11 @@ from oppdsl.base.vocabulary import Goal, Status
 from oppdsl.report import wording
 from oppdsl.report.console import Words, fact, line, table
 from oppdsl.results.inspection import Difference, Explanation
-from oppdsl.results.result import Channels, Ids, Result, RuleCheck, StudyRun, Verdict
+from oppdsl.results.result import Result, StudyRun
+from oppdsl.results.verdict import Ids, RuleCheck, Verdict
 
 _MOST_BUSES = 100
-_MOST_CHANNELS = 40
+_MOST_CHANNELS = 20
 _STYLES = {Status.OPTIMAL: "bold green", Status.FEASIBLE: "bold yellow"}
 
 
@@ -53,12 +54,16 @@ def _summary(result: Result) -> None:
             f"{verdict.observed:,} of {verdict.buses:,} buses{weight}, SORI {verdict.sori:,}",
         )
         _accuracy(verdict)
+        if Goal.SUBSTATIONS in result.objective:
+            fact("Equips", counted(verdict.substations, "substation"))
     fact("Network", result.network)
+    if result.states:
+        fact("States", listing(result.states))
     fact("ZIBs", wording.zibs(result))
     if result.critical:
         fact("Critical", listing(result.critical))
-    _checks("Rules", result.verdict.rules if result.verdict else ())
-    _checks("Expected", result.expectations)
+    show_checks("Rules", result.verdict.rules if result.verdict else ())
+    show_checks("Expected", result.expectations)
 
 
 def _comparison(results: Sequence[Result]) -> None:
@@ -73,6 +78,7 @@ def _comparison(results: Sequence[Result]) -> None:
             "gap": wording.percent(result.gap),
             "observed": f"{verdict.observed}/{verdict.buses}" if verdict else "-",
             "weight": wording.figure(verdict.weight if verdict else None),
+            "substations": wording.figure(verdict.substations if verdict else None),
             "SORI": wording.figure(verdict.sori if verdict else None),
             "error": f"{per_unit(worst.worst)} at {worst.bus}" if worst else "-",
             "ZIBs": f"{len(result.zero_injection)} {result.zib_rule}" * (result.zib_rule != "none")
@@ -85,9 +91,10 @@ def _comparison(results: Sequence[Result]) -> None:
     needed = {
         "cost": any(map(wording.is_priced, results)),
         "SORI": any("redundancy" in result.objective for result in results),
+        "substations": any(Goal.SUBSTATIONS in result.objective for result in results),
         "error": any(result.accuracy for result in results),
         "gap": any(result.gap for result in results),
-        "weight": any(weighed) and any(r.objective.startswith(Goal.OBSERVED) for r in results),
+        "weight": any(weighed) and any(Goal.OBSERVED in r.objective for r in results),
     }
     rows = [cells(result) for result in results]
     header = [name for name in rows[0] if needed.get(name, True)]
@@ -105,7 +112,7 @@ def _details(result: Result) -> None:
     if result.verdict:
         if result.verdict.unobserved:
             fact("Blind", listing(result.verdict.unobserved))
-        _channels(result.verdict.channels)
+        _channels(result.verdict)
     _conflict(result)
     for number, stage in enumerate(result.stages, 1):
         totals = f"{stage.verdict.observed:,} of {result.buses:,} buses observed"
@@ -146,16 +153,18 @@ def _conflict(result: Result) -> None:
         )
 
 
-def _channels(channels: Channels | None) -> None:
-    for number, (pmu, far_ends) in enumerate((channels or {}).items()):
+def _channels(verdict: Verdict) -> None:
+    for number, (pmu, far_ends) in enumerate((verdict.channels or {}).items()):
         if number == _MOST_CHANNELS:
-            fact("", "…; --json lists them all")
+            fact("", "…; --json and --sites list them all")
             break
-        branches = listing(f"{pmu}-{far}" for far in far_ends) or "no branch"
-        fact("" if number else "Channels", f"PMU {pmu} measures {branches}")
+        names = [f"{pmu}-{far}" for far in far_ends]
+        if verdict.currents:
+            names = [f"{pmu}-{to}{f':{id}' * (id != '1')}" for to, id in verdict.currents[pmu]]
+        fact("" if number else "Channels", f"PMU {pmu} measures {listing(names) or 'no branch'}")
 
 
-def _checks(label: str, checks: Iterable[RuleCheck]) -> None:
+def show_checks(label: str, checks: Iterable[RuleCheck]) -> None:
     for number, check in enumerate(checks):
         mark = ("✓ ", "green") if check.holds else ("✗ ", "bold red")
         rule = check.rule if len(check.rule) <= 120 else f"{check.rule[:119]}…"
@@ -168,13 +177,17 @@ def _buses(buses: Ids) -> str:
 
 def show_verdict(verdict: Verdict) -> None:
     word = ("valid", "bold green") if verdict.valid else ("invalid", "bold red")
-    line(f"This placement of {counted(len(verdict.pmus), 'PMU')} is ", word)
+    new, existing = len(verdict.pmus), counted(len(verdict.existing), "existing PMU")
+    subject = f"placement of {counted(new, 'PMU')}"
+    if verdict.existing:
+        subject = f"placement of {new:,} new and {existing}" if new else f"fleet of {existing}"
+    line(f"This {subject} is ", word)
     fact("Observed", f"{verdict.observed:,} of {verdict.buses:,} buses, SORI {verdict.sori:,}")
     _accuracy(verdict)
     if verdict.unobserved:
         fact("Blind", _buses(verdict.unobserved))
-    _channels(verdict.channels)
-    _checks("Rules", verdict.rules)
+    _channels(verdict)
+    show_checks("Rules", verdict.rules)
     for check in verdict.violations:
         for failure in check.failures[5:_MOST_BUSES]:
             fact("", f"  {failure}")

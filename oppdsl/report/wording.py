@@ -2,9 +2,14 @@
 
 from __future__ import annotations
 
+import math
+
 from oppdsl.base.diagnostics import counted, listing, per_unit
 from oppdsl.base.vocabulary import Goal, Status, ZibRule
-from oppdsl.results.result import Accuracy, Result
+from oppdsl.results.audit import Signal
+from oppdsl.results.inspection import OutageMargin
+from oppdsl.results.result import Result
+from oppdsl.results.verdict import Accuracy
 
 
 def figure(number: float | None) -> str:
@@ -17,7 +22,7 @@ def percent(fraction: float | None) -> str:
 
 
 def is_priced(result: Result) -> bool:
-    return result.objective.startswith(Goal.COST) or result.cost != result.count
+    return Goal.COST in result.objective or result.cost != result.count
 
 
 def headline(result: Result) -> str:
@@ -49,3 +54,23 @@ def zibs(result: Result, most: int = 12) -> str:
 
 def accuracy(found: Accuracy) -> str:
     return f"worst {per_unit(found.worst)} at bus {found.bus}, median {per_unit(found.median)}"
+
+
+def signal(each: Signal) -> str:
+    if each.to is None:
+        return f"{each.signal} at {each.bus}"
+    circuit = "" if each.circuit in (None, "1") else f":{each.circuit}"
+    return f"{each.signal} {each.bus}-{each.to}{circuit}"
+
+
+def outage_status(outage: OutageMargin) -> str:
+    if outage.islanded:
+        return f"islands load at {listing(outage.islanded, 4)}" + "; no solution" * (
+            not outage.solved
+        )
+    return "" if outage.solved else "no solution"
+
+
+def loading(amount: float | None) -> str:
+    """Rounded down, so that a margin never reads larger than it is."""
+    return "-" if amount is None else f"{math.floor(amount * 1000) / 1000:.3f}"

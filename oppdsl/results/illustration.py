@@ -6,8 +6,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from oppdsl.grid.network import Network
-from oppdsl.results.inspection import Step
-from oppdsl.results.result import Result, RuleCheck
+from oppdsl.results.inspection import OutageMargin, Step
+from oppdsl.results.result import Result
+from oppdsl.results.verdict import RuleCheck
 
 
 @dataclass(frozen=True)
@@ -16,7 +17,8 @@ class Site:
     existing: bool
     stage: int | None
     cost: float
-    measures: tuple[int, ...]
+    circuits: frozenset[int]
+    """Those that it measures."""
     blind_without: tuple[int, ...]
 
 
@@ -28,12 +30,16 @@ class Stability:
     """Those that were analysed."""
     curves: Mapping[int, list[tuple[float, float]]] = field(default_factory=dict)
     """For a few weak buses, (loading, voltage) up to collapse."""
+    dispatch: str = ""
+    outages: tuple[OutageMargin, ...] = ()
 
 
 @dataclass(frozen=True)
 class Illustration:
     result: Result
     network: Network
+    """The whole grid. Its first `live` branches are in service in the study's own state."""
+    live: int
     description: str
     rules: tuple[RuleCheck, ...]
     """Every rule; without a placement, only those of the conflict have a fault."""

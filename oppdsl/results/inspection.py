@@ -9,7 +9,7 @@ from typing import Literal
 from oppdsl.base.diagnostics import Diagnostic
 from oppdsl.base.ids import BusId
 from oppdsl.base.vocabulary import Status
-from oppdsl.results.result import Ids, Json
+from oppdsl.results.verdict import Ids, Json
 
 
 @dataclass(frozen=True)
@@ -109,6 +109,27 @@ class ModalPoint:
 
 
 @dataclass(frozen=True)
+class OutageMargin:
+    """The voltage stability of the grid without one circuit."""
+
+    name: str
+    branch: Ids
+    circuit: str
+    collapse: float | None
+    """The largest loading, unless even the base load has no solution."""
+    solved: bool
+    """Whether the loadings that the study asks for have a solution."""
+    islanded: Ids
+    """The buses with load that it cuts off. The figures are those of the rest of the grid."""
+    critical: Ids
+
+    def to_json(self) -> Json:
+        status = "islanded" if self.islanded else "solved" if self.solved else "no solution"
+        lists = {key: list(getattr(self, key)) for key in ("branch", "islanded", "critical")}
+        return {**asdict(self), **lists, "status": status}
+
+
+@dataclass(frozen=True)
 class ModalReport:
     network: str
     jacobian: str
@@ -117,10 +138,14 @@ class ModalReport:
     collapse: float | None
     """The largest loading, where continuation ran."""
     warnings: tuple[Diagnostic, ...]
+    dispatch: str = "slack"
+    outages: tuple[OutageMargin, ...] = ()
+    """The worst first."""
 
     def to_json(self) -> Json:
         return {
             "network": self.network,
+            "dispatch": self.dispatch,
             "jacobian": self.jacobian,
             "points": [
                 {"loading": point.loading, "modes": [mode.to_json() for mode in point.modes]}
@@ -128,5 +153,6 @@ class ModalReport:
             ],
             "critical": list(self.critical),
             "collapse": self.collapse,
+            "outages": [outage.to_json() for outage in self.outages],
             "warnings": [warning.one_line for warning in self.warnings],
         }

@@ -2,126 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
-from typing import Any
+from collections.abc import Callable
+from dataclasses import dataclass
 
-from oppdsl.base.diagnostics import Diagnostic, Span, listing, per_unit
+from oppdsl.base.diagnostics import Diagnostic
 from oppdsl.base.ids import BusId
 from oppdsl.base.vocabulary import Status, ZibRule
-
-Ids = tuple[BusId, ...]
-Channels = Mapping[BusId, Ids]
-Json = dict[str, Any]
+from oppdsl.results.verdict import (
+    Accuracy,
+    Channels,
+    Currents,
+    Ids,
+    Json,
+    RuleCheck,
+    Verdict,
+    channels_json,
+    currents_json,
+)
 
 JSON_VERSION = 1
-
-
-@dataclass(frozen=True)
-class Failure:
-    """The loss of some PMUs, or the outage of a branch, that blinds a bus."""
-
-    bus: BusId
-    pmus: Ids = ()
-    branch: Ids = ()
-    error: float | None = None
-    """Where the bus stays observed, the error that it is left with."""
-
-    def __str__(self) -> str:
-        effect = "is lost" if self.error is None else f"has an error of {per_unit(self.error)}"
-        if self.branch:
-            return f"bus {self.bus} {effect} when branch {self.branch[0]}-{self.branch[1]} opens"
-        if len(self.pmus) == 1:
-            return f"bus {self.bus} {effect} when the PMU at {self.pmus[0]} fails"
-        return f"bus {self.bus} {effect} when the PMUs at {listing(self.pmus)} fail"
-
-    def to_json(self) -> Json:
-        cause = {"branch": list(self.branch)} if self.branch else {"pmus": list(self.pmus)}
-        return {"bus": self.bus, **cause} | ({} if self.error is None else {"error": self.error})
-
-
-@dataclass(frozen=True)
-class Accuracy:
-    """The RMS errors of the estimated voltages, in per unit, over the observed buses."""
-
-    worst: float
-    bus: BusId
-    median: float
-    errors: Mapping[BusId, float] = field(repr=False)
-
-    def to_json(self) -> Json:
-        return {"worst": self.worst, "bus": self.bus, "median": self.median}
-
-
-@dataclass(frozen=True)
-class RuleCheck:
-    """A rule or an expectation, and what is wrong with it, if anything."""
-
-    rule: str
-    span: Span
-    fault: str = ""
-    buses: Ids = ()
-    failures: tuple[Failure, ...] = ()
-
-    @property
-    def holds(self) -> bool:
-        return not self.fault
-
-    def to_json(self) -> Json:
-        return {
-            "rule": self.rule,
-            "file": self.span.file,
-            "line": self.span.line,
-            "holds": self.holds,
-            "message": self.fault,
-            "buses": list(self.buses),
-            "failures": [failure.to_json() for failure in self.failures],
-        }
-
-
-@dataclass(frozen=True)
-class Verdict:
-    """The verifier's findings on one placement."""
-
-    pmus: Ids
-    channels: Channels | None
-    """Under a channel limit, the neighbours whose currents each PMU measures."""
-    cost: float
-    buses: int
-    unobserved: Ids
-    weight: float
-    sori: int
-    rules: tuple[RuleCheck, ...]
-    accuracy: Accuracy | None = None
-    warnings: tuple[Diagnostic, ...] = ()
-
-    @property
-    def valid(self) -> bool:
-        return not self.violations
-
-    @property
-    def violations(self) -> tuple[RuleCheck, ...]:
-        return tuple(check for check in self.rules if not check.holds)
-
-    @property
-    def observed(self) -> int:
-        return self.buses - len(self.unobserved)
-
-    def to_json(self) -> Json:
-        return {
-            "valid": self.valid,
-            "pmus": list(self.pmus),
-            "count": len(self.pmus),
-            "cost": self.cost,
-            "channels": channels_json(self.channels),
-            "buses": self.buses,
-            "observed": self.observed,
-            "unobserved": list(self.unobserved),
-            "sori": self.sori,
-            "accuracy": self.accuracy and self.accuracy.to_json(),
-            "violations": [check.to_json() for check in self.violations],
-            "warnings": [warning.one_line for warning in self.warnings],
-        }
 
 
 @dataclass(frozen=True)
@@ -181,6 +80,7 @@ class Result:
     problems: tuple[str, ...] = ()
     """Why the scenario did not pass."""
     warnings: tuple[Diagnostic, ...] = ()
+    states: tuple[str, ...] = ()
 
     @property
     def passed(self) -> bool:
@@ -207,14 +107,48 @@ class Result:
         return self.verdict.accuracy if self.verdict else None
 
     @property
+    def observed(self) -> int | None:
+        return self.verdict.observed if self.verdict else None
+
+    @property
+    def unobserved(self) -> list[BusId]:
+        return list(self.verdict.unobserved) if self.verdict else []
+
+    @property
+    def weight(self) -> float | None:
+        return self.verdict.weight if self.verdict else None
+
+    @property
+    def sori(self) -> int | None:
+        return self.verdict.sori if self.verdict else None
+
+    @property
+    def substations(self) -> int | None:
+        return self.verdict.substations if self.verdict else None
+
+    @property
+    def channels(self) -> Channels | None:
+        return self.verdict.channels if self.verdict else None
+
+    @property
+    def currents(self) -> Currents | None:
+        return self.verdict.currents if self.verdict else None
+
+    @property
+    def alternative_channels(self) -> list[Channels]:
+        return [each.channels for each in self.alternatives if each.channels]
+
+    @property
+    def rules(self) -> tuple[RuleCheck, ...]:
+        return self.verdict.rules if self.verdict else ()
+
+    @property
     def shared(self) -> list[BusId]:
         """The buses that have a PMU in all the alternatives."""
         placements = [set(each.pmus) for each in self.alternatives]
         return [bus for bus in self.pmus if placements and all(bus in each for each in placements)]
 
     def to_json(self) -> Json:
-        verdict = self.verdict
-        wirings = [channels_json(each.channels) for each in self.alternatives if each.channels]
         return {
             "study": self.study,
             "scenario": self.scenario,
@@ -230,26 +164,41 @@ class Result:
             "gap": self.gap,
             "network": self.network,
             "buses": self.buses,
-            "observed": verdict and verdict.observed,
-            "unobserved": list(verdict.unobserved) if verdict else [],
-            "weight": verdict and verdict.weight,
-            "sori": verdict and verdict.sori,
+            "observed": self.observed,
+            "unobserved": self.unobserved,
+            "weight": self.weight,
+            "sori": self.sori,
             "accuracy": self.accuracy and self.accuracy.to_json(),
             "zib_rule": self.zib_rule.value,
             "zero_injection": list(self.zero_injection),
             "critical": list(self.critical),
-            "channels": channels_json(verdict.channels) if verdict else None,
+            "channels": channels_json(self.channels),
+            "currents": currents_json(self.currents),
+            "substations": self.substations,
+            "states": list(self.states),
             "stages": [stage.to_json() for stage in self.stages],
             "alternatives": [list(each.pmus) for each in self.alternatives],
-            "alternative_channels": wirings,
+            "alternative_channels": list(map(channels_json, self.alternative_channels)),
             "shared": self.shared,
-            "rules": [check.to_json() for check in verdict.rules] if verdict else [],
+            "rules": [check.to_json() for check in self.rules],
             "conflict": [check.to_json() for check in self.conflict],
             "expectations": [check.to_json() for check in self.expectations],
             "lock": self.lock and self.lock.to_json(),
             "problems": list(self.problems),
             "warnings": [warning.one_line for warning in self.warnings],
         }
+
+    def _shown_by(self, draw: Callable[[Result], str]) -> Result:
+        """Gives a notebook its HTML. That is no part of the result, and no copy keeps it."""
+        vars(self)["_draw"] = draw
+        return self
+
+    def _repr_html_(self) -> str | None:
+        draw = vars(self).get("_draw")
+        return str(draw(self)) if draw else None
+
+    def __getstate__(self) -> Json:
+        return {name: value for name, value in vars(self).items() if name != "_draw"}
 
 
 @dataclass(frozen=True)
@@ -259,7 +208,3 @@ class StudyRun:
     file: str
     results: tuple[Result, ...] = ()
     errors: tuple[Diagnostic, ...] = ()
-
-
-def channels_json(channels: Channels | None) -> Json | None:
-    return None if channels is None else {str(pmu): list(far) for pmu, far in channels.items()}

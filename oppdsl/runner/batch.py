@@ -8,27 +8,47 @@ from pathlib import Path
 from oppdsl.base.diagnostics import InputError
 from oppdsl.base.files import write_text
 from oppdsl.compiler.networks import Networks
+from oppdsl.compiler.operating_points import OutagePolicy
 from oppdsl.language.schema import files_of
 from oppdsl.results.result import StudyRun
 from oppdsl.runner.locks.checks import locked
-from oppdsl.runner.locks.records import LOCK_VERSION, Lock, lock_path, lock_text
+from oppdsl.runner.locks.records import lock_of, lock_path, lock_text
 from oppdsl.runner.options import Options
 from oppdsl.runner.parallel.cluster import run_on_cluster
 from oppdsl.runner.parallel.interruption import Interruption
 from oppdsl.runner.parallel.processes import run_here, run_in_processes
+from oppdsl.runner.parallel.spreading import Tally, spread_by
 from oppdsl.runner.scenarios import Scenario, prepare
+from oppdsl.runner.task import Solved
 
 Listener = Callable[[str, float | None, float], None]
 """Told what is being solved, its best value so far and its bound."""
 
 
+def solve_each(
+    scenarios: Sequence[Scenario], options: Options, listen: Listener, interruption: Interruption
+) -> list[Solved]:
+    tasks = [scenario.task(options.time_limit, options.alternatives) for scenario in scenarios]
+
+    def watch(number: int, best: float | None, bound: float) -> None:
+        listen(f"{scenarios[number].study_name}, {scenarios[number].name}", best, bound)
+
+    if options.scheduler and tasks:
+        return run_on_cluster(tasks, options.scheduler, interruption, watch)
+    if options.jobs > 1 and len(tasks) > 1:
+        return run_in_processes(tasks, options.jobs, watch, interruption)
+    return run_here(tasks, watch, interruption)
+
+
 class Batch:
-    def __init__(self, paths: Sequence[Path], options: Options) -> None:
+    def __init__(
+        self, paths: Sequence[Path], options: Options, tally: Tally = lambda *_: None
+    ) -> None:
         self.options = options
         self.interruption = Interruption()
         self.scenarios: dict[str, list[Scenario]] = {}
         self._runs = {str(path): StudyRun(str(path)) for path in paths}
-        networks = Networks()
+        networks = Networks(OutagePolicy(spread_by(options, tally), options.margins))
         for file in self._runs:
             try:
                 self.scenarios[file] = prepare(
@@ -49,17 +69,7 @@ class Batch:
     def solve(self, listen: Listener) -> list[StudyRun]:
         options = self.options
         scenarios = [scenario for each in self.scenarios.values() for scenario in each]
-        tasks = [scenario.task(options.time_limit, options.alternatives) for scenario in scenarios]
-
-        def watch(number: int, best: float | None, bound: float) -> None:
-            listen(f"{scenarios[number].study_name}, {scenarios[number].name}", best, bound)
-
-        if options.scheduler and tasks:
-            solved = iter(run_on_cluster(tasks, options.scheduler, self.interruption, watch))
-        elif options.jobs > 1 and len(tasks) > 1:
-            solved = iter(run_in_processes(tasks, options.jobs, watch, self.interruption))
-        else:
-            solved = iter(run_here(tasks, watch, self.interruption))
+        solved = iter(solve_each(scenarios, options, listen, self.interruption))
         for file, own in self.scenarios.items():
             pairs = [(scenario, next(solved)) for scenario in own]
             try:
@@ -77,5 +87,5 @@ class Batch:
         pairs = zip(self.scenarios[run.file], run.results, strict=True)
         entries = {each.name: locked(each.compiled.problem, result) for each, result in pairs}
         path = lock_path(Path(run.file))
-        write_text(path, lock_text(Lock(version=LOCK_VERSION, scenarios=entries)))
+        write_text(path, lock_text(lock_of(entries)))
         return path

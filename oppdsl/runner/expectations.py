@@ -7,7 +7,8 @@ from oppdsl.base.vocabulary import COMPARATORS, Status
 from oppdsl.compiler.scenario import Compiled
 from oppdsl.language import syntax
 from oppdsl.problem import Buses, Placement
-from oppdsl.results.result import Result, RuleCheck, Verdict
+from oppdsl.results.result import Result
+from oppdsl.results.verdict import RuleCheck, Verdict
 from oppdsl.runner.placements import with_wiring
 from oppdsl.verifier.judge import judge
 

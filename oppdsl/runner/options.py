@@ -21,6 +21,8 @@ class Options:
     alternatives: int = 0
     use_lock: bool = True
     enforce_lock: bool = False
+    margins: bool = False
+    """Whether the outages of `modal` will be shown, each with its margin to collapse."""
 
     def __post_init__(self) -> None:
         limit: object = self.time_limit

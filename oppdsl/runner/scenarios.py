@@ -50,7 +50,7 @@ class Scenario:
             status=solved.status,
             network=problem.network.name,
             buses=len(problem.network.real_buses),
-            objective=problem.goal + " then maximize redundancy" * problem.redundancy,
+            objective=" then ".join(problem.goals),
             zib_rule=problem.zib_rule,
             zero_injection=tuple(ids(compiled.declared_zibs)),
             critical=tuple(ids(problem.critical)),
@@ -61,6 +61,7 @@ class Scenario:
             conflict=solved.conflict,
             stages=solved.stages,
             alternatives=solved.alternatives,
+            states=tuple(state.name for state in problem.states),
         )
         expectations = check_expectations(compiled, result)
         problems = [solved.accident or status_fault(compiled, solved.status)]

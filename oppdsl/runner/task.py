@@ -7,19 +7,20 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 from oppdsl import problem as rules
-from oppdsl.base.diagnostics import InternalError, counted, listing
+from oppdsl.base.diagnostics import InputError, InternalError, counted, listing
 from oppdsl.base.vocabulary import Goal, Status
-from oppdsl.problem import Placement, Problem
-from oppdsl.results.result import RuleCheck, Stage, Verdict
+from oppdsl.problem import Placement, Prices, Problem
+from oppdsl.results.result import Stage
+from oppdsl.results.verdict import RuleCheck, Verdict
 from oppdsl.solver.clock import Clock, Progress
-from oppdsl.verifier.judge import cost_of, judge
+from oppdsl.verifier.judge import judge
 
 if TYPE_CHECKING:
     from oppdsl.solver.planner import Outcome
 
 _WINDING_UP_SECONDS = 0.5
 _VERIFYING_SECONDS_PER_BUS = 5e-5
-_GOALS = (rules.Observe, rules.Cover, rules.Install)
+_GOALS = (rules.Observe, rules.Depth, rules.Cover, rules.Monitor, rules.Install, rules.Require)
 
 
 @dataclass(frozen=True)
@@ -29,16 +30,22 @@ class Task:
     gap: float = 0.0
     previous: Placement | None = None
     alternatives: int = 0
+    explain: bool = True
+    """Whether to look for the conflict behind an infeasible problem."""
 
     def clock(self) -> Clock:
         """The solver's share of the time; the verifier needs the rest."""
         passes = 1 + len(self.problem.stages) + self.alternatives / 2
-        passes += sum(min(r.losses, 3) ** 2 + r.outages for r in self.problem.each(rules.Observe))
+        passes += sum(
+            min(r.losses, 3) ** 2 + r.outages + r.substations
+            for r in self.problem.each(rules.Observe)
+        )
         passes += 4 * self.problem.reports_errors
         # Each PMU's loss is followed through the whole grid.
         passes += (
             sum(r.losses for r in self.problem.error_bounds) * len(self.problem.network.buses) / 60
         )
+        passes *= 1 + len(self.problem.states)
         reserve = _VERIFYING_SECONDS_PER_BUS * len(self.problem.network.buses) * passes
         return Clock(self.seconds - min(_WINDING_UP_SECONDS + reserve, self.seconds / 2))
 
@@ -68,9 +75,14 @@ def run_task(task: Task, clock: Clock | None = None, progress: Progress | None =
     clock, problem = clock or task.clock(), task.problem
     from oppdsl.solver.planner import Planner
 
-    outcome = Planner(problem, clock, task.gap, progress).solve(task.previous, task.alternatives)
+    try:
+        outcome = Planner(problem, clock, task.gap, progress).solve(
+            task.previous, task.alternatives
+        )
+    except InputError as failure:
+        return lost("; ".join(f"{each.message}: {each.remedy}" for each in failure.diagnostics))
     if outcome.status == Status.INFEASIBLE:
-        return _infeasible(problem, clock)
+        return _infeasible(problem, clock) if task.explain else Solved(Status.INFEASIBLE)
     if outcome.placement is None or outcome.value is None or outcome.bound is None:
         return Solved(outcome.status, bound=outcome.bound)
     verdict = _verified(problem, outcome.placement, outcome, in_full=True)
@@ -96,6 +108,7 @@ def _verified(
         faults = "; ".join(check.fault for check in verdict.violations) or "it is valid"
         raise InternalError(f"the verifier rejects the solver's '{outcome.status}': {faults}")
     worth = {Goal.PMUS: len(verdict.pmus), Goal.COST: verdict.cost, Goal.OBSERVED: verdict.weight}
+    worth |= {Goal.SUBSTATIONS: verdict.substations, Goal.REDUNDANCY: verdict.sori}
     if worth[problem.goal] != outcome.value:
         raise InternalError(
             f"the solver claims {outcome.value}, the verifier {worth[problem.goal]}"
@@ -110,7 +123,7 @@ def _stages(problem: Problem, outcome: Outcome) -> tuple[Stage, ...]:
     built: frozenset[int] = frozenset()
     for placement, most in zip(outcome.stages, (*problem.stages, math.inf), strict=False):
         verdict = judge(early, placement)
-        used = cost_of(problem, placement.pmus) if problem.stages_are_money else len(placement.pmus)
+        used = Prices.millionths(verdict.cost) if problem.stages_are_money else len(placement.pmus)
         if not (verdict.valid and built <= placement.pmus and used <= most):
             raise InternalError("the verifier rejects a stage of the solver's roll-out")
         critical = set(network.ids(problem.critical)) - set(verdict.unobserved)
@@ -122,12 +135,12 @@ def _stages(problem: Problem, outcome: Outcome) -> tuple[Stage, ...]:
 def _infeasible(problem: Problem, clock: Clock) -> Solved:
     from oppdsl.solver.conflict import find_conflict
 
-    conflict, network, checks = find_conflict(problem, clock), problem.network, []
+    conflict, network, checks = find_conflict(problem, clock), problem.whole, []
     for rule in conflict.rules:
         whole_grid = isinstance(rule, rules.LimitPmus) and rule.buses == network.real_buses
         buses = () if whole_grid else tuple(network.ids(rule.buses))
         where = f"{counted(len(buses), 'bus')}: " if len(buses) > 1 else "bus "
         fault = f"clashes at {where}{listing(buses)}" if buses else "clashes"
-        checks.append(RuleCheck(rule.text, rule.span, fault, buses))
+        checks.append(RuleCheck(rule.text, rule.span, fault, buses, state=rule.state))
     notes = () if conflict.minimal else ("time ran out, so the conflict may not be minimal",)
     return Solved(Status.INFEASIBLE, conflict=tuple(checks), notes=notes)

@@ -16,7 +16,6 @@ from oppdsl.solver.model.formulation import formulate_as_stated
 from oppdsl.solver.model.model import Model
 from oppdsl.solver.search import Search, Terms
 
-_FACTS = (rules.Existing, rules.MeasuredFlow, rules.MeasuredInjection)
 _BUDGETS = (rules.LimitPmus, rules.LimitCost)
 _SMALL_GRID = 300
 
@@ -42,7 +41,7 @@ class _Finder:
         self.problem = problem
         self.clock = clock
         self.rules = dict(enumerate(problem.rules))
-        self.blamed = {i for i, rule in self.rules.items() if not isinstance(rule, _FACTS)}
+        self.blamed = {i for i, rule in self.rules.items() if not isinstance(rule, rules.FACTS)}
         self.certain = True
 
     def drop_rules(self) -> None:
@@ -65,8 +64,8 @@ class _Finder:
                 self._narrow(index)
 
     def blame_existing(self) -> None:
-        """Existing PMUs only help, except against `cover … exactly`."""
-        if any(isinstance(rule, rules.Cover) and rule.exactly for rule in self.rules.values()):
+        """Existing PMUs only help, unless they are partly wired or something caps them."""
+        if self.problem.wired or any(map(_may_cap, self.rules.values())):
             for index in [i for i, rule in self.rules.items() if isinstance(rule, rules.Existing)]:
                 if self._clashes_with(index, None):
                     del self.rules[index]
@@ -82,7 +81,8 @@ class _Finder:
 
         with suppress(OutOfTimeError):
             model = Model(replace(self.problem, rules=tuple(self.rules.values())), self.clock)
-            return frozenset(ErrorBounds(model).out_of_reach())
+            view = next(view for view in model.problem.views if rule in view.error_bounds)
+            return frozenset(ErrorBounds(model, view).out_of_reach())
         return frozenset()
 
     def _narrow(self, index: int) -> None:
@@ -101,11 +101,15 @@ class _Finder:
         if not self.clock.remaining:
             self.certain = False
             return False
-        model = formulate_as_stated(replace(self.problem, rules=trial, goal=goal), self.clock)
+        model = formulate_as_stated(replace(self.problem, rules=trial, goals=(goal,)), self.clock)
         search = Search(model, Terms(objectives.stated(model).terms, gap=1.0))
         search.run()
         self.certain &= search.infeasible or search.best is not None
         return search.infeasible
+
+
+def _may_cap(rule: Rule) -> bool:
+    return isinstance(rule, rules.Require) or (isinstance(rule, rules.Cover) and rule.exactly)
 
 
 def _minimal(buses: Buses, clashes: Callable[[Buses], bool]) -> Buses:

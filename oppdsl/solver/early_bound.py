@@ -62,7 +62,7 @@ class EarlyBound:
                 shares = [amounts.get(column, 0.0) for column in columns]
                 if draws[site] < 1.3 * sum(shares):
                     rounded.update(self._random.choices(columns, [s + 1e-9 for s in shares]))
-                    wires = model.sites.channels.get(site, {}).values()
+                    wires = model.sites.inputs[site].wires if site in model.sites.inputs else ()
                     rounded.update(c for c in wires if draws[site] < 1.3 * amounts.get(c, 0.0))
             phases = (phase for _, phase in model.tracked())
             counted = (c for phase in phases for c in phase.observed.values())

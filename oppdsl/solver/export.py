@@ -15,6 +15,7 @@ from oppdsl.solver.model import objectives
 from oppdsl.solver.model.families.budgets import LIMIT
 from oppdsl.solver.model.families.matching import ONE_YIELD
 from oppdsl.solver.model.formulation import formulate_as_stated
+from oppdsl.solver.model.prices import MILLION
 from oppdsl.solver.search import Search, Terms
 
 
@@ -33,7 +34,7 @@ def solved_model(problem: Problem, seconds: float) -> Any:
         program.add(LIMIT, row)
     for row in model.tightening(range(len(problem.network.buses))):
         program.add(ONE_YIELD, row)
-    scale = objective.unit / objectives.MILLION
+    scale = objective.unit / MILLION
     costs = {c: objective.terms.get(c, 0) * scale for c in range(len(program.variables))}
     pyomo, variables = build_model(program, problem.network, costs, program.rows)
     if search.best is not None:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
-from oppdsl.base.vocabulary import Status, ZibRule
+from oppdsl.base.vocabulary import Goal, Status, ZibRule
 from oppdsl.problem import Placement, Problem
 from oppdsl.solver.alternatives import list_lean_optima, list_optima
 from oppdsl.solver.clock import Clock, Progress
@@ -18,6 +18,13 @@ from oppdsl.solver.search import Search, Terms
 
 _FIRST_SHARE = 0.7
 """Of the time, for the objective itself where tie-breaks or stages follow."""
+_AIMS = {
+    Goal.PMUS: "the fewest PMUs",
+    Goal.COST: "the least cost",
+    Goal.SUBSTATIONS: "the fewest substations",
+    Goal.OBSERVED: "the most observed",
+    Goal.REDUNDANCY: "the most redundancy",
+}
 
 
 @dataclass(frozen=True)
@@ -50,7 +57,7 @@ class Planner:
         search = self._merged_search() if problem.zib_rule == ZibRule.MERGED else self._search()
         if isinstance(search, Outcome):
             return search
-        more = previous or alternatives or problem.stages or problem.redundancy
+        more = previous or alternatives or problem.stages or problem.goals[1:]
         with self.clock.share(_FIRST_SHARE if more else 1):
             search.run(*starts)
         if search.best is None and not search.infeasible and self.clock.remaining:
@@ -61,22 +68,27 @@ class Planner:
             return Outcome(Status.UNKNOWN, bound=self.objective.amount(search.bound))
 
         level = Level(search.best, costs, search.proven)
-        if problem.redundancy:
-            sori, aim = objectives.redundancy(model).terms, "the most redundancy"
-            level = refine(model, level, sori, aim, gap=self.gap, share=self._share)
+        chain = [costs]
+        for goal in problem.goals[1:]:
+            chain.append(objectives.stated(model, goal).terms)
+            share = self._share if goal == problem.goals[-1] else _FIRST_SHARE
+            level = refine(model, level, chain[-1], _AIMS[goal], gap=self.gap, share=share)
         optimum, count = level, objectives.count(model).terms
         # Some PMUs may cost the objective nothing, and should still not be placed for nothing.
-        free = not problem.redundancy and not all(map(costs.get, count))
+        free = not all(any(terms.get(column) for terms in chain) for column in count)
         if previous:
             moves = dict.fromkeys(model.sites.pmus_at(sorted(previous.pmus)), -1)
             aim = "the fewest moves from the lock"
             level = refine(model, level, moves, aim, *starts, gap=self.gap, share=self._share)
         if free:
             level = refine(model, level, count, "", gap=self.gap, patience=0, share=self._share)
+        if problem.prices.current and Goal.COST not in problem.goals:
+            price = objectives.cost(model).terms
+            level = refine(model, level, price, "", gap=self.gap, patience=0, share=self._share)
         if problem.stages:
             level = order_stages(model, level, self.gap)
         worth = value(costs, level.solution)
-        proven = worth <= search.bound and (optimum.proven or not problem.redundancy)
+        proven = worth <= search.bound and (optimum.proven or not problem.goals[1:])
         placement = model.sites.placement(level.solution)
         notes = [f"stopped before proving that this plan has {aim}" for aim in level.unproven]
         others: list[Placement] = []
@@ -104,7 +116,7 @@ class Planner:
     def _merged_search(self) -> Search | Outcome:
         """A search among the optima of the paper's matrix, unless none of those observes."""
         stated = formulate_as_stated(self.problem, self.clock)
-        matrix = Search(stated, Terms(self.objective.terms))
+        matrix = Search(stated, Terms(objectives.stated(stated).terms))
         matrix.run()
         if matrix.best is None or not matrix.proven:
             return Outcome(Status.INFEASIBLE if matrix.infeasible else Status.UNKNOWN)

@@ -22,17 +22,18 @@ _STAGE_GAP = 0.02
 def order_stages(model: Model, level: Level, gap: float) -> Level:
     """Most critical buses in stage 1, then in stage 2, …; then likewise most weight, least cost."""
     sites, held, patience = model.sites, None, math.inf
-    if len(model.network.real_buses) <= JOINT_STAGES_UP_TO:
+    if len(model.network.real_buses) <= JOINT_STAGES_UP_TO and not model.problem.prices.current:
         spent = add_stages(model, sites.open, level.solution)
     else:
         plan = frozenset(sites.columns_of(sites.standing))
         held = plan & level.solution, plan - level.solution
-        gap, patience = max(gap, _STAGE_GAP), _STAGE_ROUNDS
+        if len(model.network.real_buses) > JOINT_STAGES_UP_TO:
+            gap, patience = max(gap, _STAGE_GAP), _STAGE_ROUNDS
         spent = add_stages(model, sites.placement(level.solution).pmus, level.solution)
     critical = sorted(model.problem.critical)
     aims: list[Costs] = [{stage.observed[bus]: -1 for bus in critical} for stage in model.stages]
     aims += (objectives.weight(model, stage).terms for stage in model.stages)
-    if not held:
+    if patience == math.inf:
         money = model.problem.stages_are_money
         aims += (costs for costs in spent if len(set(costs.values())) > 1 or money)
     aims = list(filter(None, aims))

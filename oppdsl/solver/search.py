@@ -124,7 +124,7 @@ class Search:
         if not self._done:
             self._seed(self.terms.presolve and not self.terms.held and not direct)
         if not self._done and self._is_tangled():
-            for _ in range(_ORDERING_STEPS if self.terms.held else 2):
+            for _ in range(_ORDERING_STEPS if self.terms.held else 4):
                 if not self._done:
                     self._help()
             if self.terms.held:

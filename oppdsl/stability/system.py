@@ -15,7 +15,7 @@ from scipy.sparse.csgraph import connected_components
 from oppdsl.base.diagnostics import error, listing
 from oppdsl.grid.admittance import end_terms
 from oppdsl.grid.elements import Branch, Bus
-from oppdsl.grid.network import Network
+from oppdsl.grid.network import Network, corridor
 from oppdsl.stability.controls import Controls
 from oppdsl.stability.jacobian import Complex, Indices, Pattern, Real
 
@@ -65,15 +65,7 @@ class System:
         for (row, column), term in zip(ends, end_terms(branch), strict=True):
             stored = slice(matrix.indptr[row], matrix.indptr[row + 1])
             matrix.data[stored][matrix.indices[stored] == column] -= term
-        if (
-            sum(
-                map(
-                    self.network.circuits_at[branch.start].count,
-                    self.network.circuits_at[branch.end],
-                )
-            )
-            == 1
-        ):
+        if len(self.network.circuits[corridor(*branch[:2])]) == 1:
             links = np.ones(matrix.nnz)
             rows, columns = self.pattern.rows, self.pattern.columns
             links[np.isin(rows, branch[:2]) & np.isin(columns, branch[:2])] = 0
@@ -129,6 +121,7 @@ class System:
             self._growing = np.isin(np.arange(len(generation)), list(growth.loads)).astype(float)
             load = self.demand(np.ones(len(generation), dtype=complex)).real
             share = float(load @ self._growing / (load.sum() or 1))
+        self.shares_load = growth.generators
         self._dispatch = generation * share * growth.generators
 
     def _give_each_island_a_reference(self, islands: Indices) -> NDArray[np.bool_]:
@@ -158,8 +151,10 @@ class System:
                     f"the island of bus {name} has no slack, so that bus serves as one"
                 )
         energised = np.isin(islands, sorted(supplied))
-        if not energised.all():
-            dead = listing(network.ids(np.flatnonzero(~energised).tolist()))
+        if unreached := [
+            n for n in np.flatnonzero(~energised).tolist() if not network.buses[n].absent
+        ]:
+            dead = listing(network.ids(unreached))
             self.notes.append(f"no generator reaches bus {dead}, so the power flow leaves it out")
         return energised
 

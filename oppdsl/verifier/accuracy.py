@@ -7,9 +7,9 @@ import statistics
 from collections.abc import Set
 
 from oppdsl.base.diagnostics import Diagnostic, counted, listing, per_unit
-from oppdsl.problem import Observe, Problem
-from oppdsl.results.result import Accuracy, Failure
-from oppdsl.verifier.estimator import Estimator, Wiring
+from oppdsl.problem import Observe, Problem, Wiring
+from oppdsl.results.verdict import Accuracy, Failure
+from oppdsl.verifier.estimator import Estimator
 from oppdsl.verifier.relations import Relations
 
 USABLE = 0.01
@@ -72,12 +72,10 @@ class Errors:
         if not failing:
             return ()
         rule = next(rule for rule in self.problem.each(Observe) if failing[0] in rule.buses)
-        subject = (
-            re.split(r"(?i) (?:after any|to depth) ", rule.text)[0]
-            if len(rule.text) < 80
-            else "observe …"
-        )
+        subject = re.split(r"(?i) after any ", rule.text)[0] if len(rule.text) < 80 else "observe …"
+        subject = subject.removesuffix(f" (in {rule.state})")
         message = f"{self.describe(failing, USABLE)}; '{subject} to within 1%' would prevent that"
+        message = f"in {rule.state}, {message}" if rule.state else message
         return (Diagnostic(message, rule.span.whole_line, severity="warning"),)
 
 

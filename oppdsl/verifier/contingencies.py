@@ -2,21 +2,31 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
+from oppdsl.grid.network import corridor
 from oppdsl.problem import Observe
-from oppdsl.results.result import Failure
+from oppdsl.results.verdict import Failure
 from oppdsl.verifier.derivation import Derivation
 
 
-def blinding_failures(intact: Derivation, rule: Observe) -> dict[int, Failure]:
+def blinding_failures(
+    intact: Derivation, rule: Observe, substations: Sequence[int]
+) -> dict[int, Failure]:
     """For each of the rule's buses that is observed but does not survive, a smallest failure."""
     network = intact.relations.network
     targets = set(rule.buses - intact.blind())
     failures: dict[int, Failure] = {}
     for bus, lost in _pmu_losses(intact, targets, rule.losses):
         failures[bus] = Failure(network.buses[bus].id, pmus=tuple(network.ids(lost)))
-    for branch in range(len(network.branches) if rule.outages else 0):
+    groups: dict[int, list[int]] = {}
+    for pmu in intact.wiring if rule.substations else ():
+        groups.setdefault(substations[pmu], []).append(pmu)
+    for group in groups.values():
+        if any(not intact.resting_on(pmu).isdisjoint(targets) for pmu in group):
+            for bus in intact.without_pmus(*group).blind() & targets:
+                failures.setdefault(bus, Failure(network.buses[bus].id, tuple(network.ids(group))))
+    for branch in rule.opened(network):
         doubtful = intact.crossing(branch)
         if doubtful.isdisjoint(targets):
             continue
@@ -24,8 +34,12 @@ def blinding_failures(intact: Derivation, rule: Observe) -> dict[int, Failure]:
         if blind and rule.except_islanded:
             blind -= network.cut_off(branch)
         for bus in blind - failures.keys():
-            ends = tuple(network.ids(network.branches[branch][:2]))
-            failures[bus] = Failure(network.buses[bus].id, branch=ends)
+            ends = network.branches[branch][:2]
+            parallel = len(network.circuits[corridor(*ends)]) > 1
+            circuit = network.circuit_id(branch) if parallel else None
+            failures[bus] = Failure(
+                network.buses[bus].id, branch=tuple(network.ids(ends)), circuit=circuit
+            )
     return failures
 
 
@@ -45,7 +59,7 @@ def _pmu_losses(
             for pmu in sorted({each.pmu for each in reasons if each and each.pmu is not None}):
                 lost = state.lost | {pmu}
                 if lost not in following:
-                    following[lost] = state.without_pmu(pmu), set()
+                    following[lost] = state.without_pmus(pmu), set()
                 after, exposed = following[lost]
                 exposed |= state.resting_on(pmu) & at_risk
                 for bus in sorted(exposed & standing):

@@ -6,7 +6,8 @@ from collections import ChainMap, defaultdict, deque
 from collections.abc import Iterable, Iterator, Mapping
 from typing import NamedTuple
 
-from oppdsl.problem import Placement, Problem
+from oppdsl.grid.network import corridor
+from oppdsl.problem import Placement, Problem, Wiring
 from oppdsl.verifier.relations import Relation, Relations, eliminate
 
 
@@ -28,12 +29,15 @@ class Derivation:
     def __init__(
         self,
         relations: Relations,
+        wiring: Wiring,
         watchers: Mapping[int, list[int]],
         before: Derivation | None = None,
         lost: frozenset[int] = frozenset(),
         opened: int | None = None,
     ) -> None:
         self.relations = relations
+        self.wiring = wiring
+        """For each PMU, the circuits that it measures."""
         self.watchers = watchers
         self.lost = lost
         self.opened = opened
@@ -49,42 +53,32 @@ class Derivation:
 
     @classmethod
     def of(cls, problem: Problem, placement: Placement) -> Derivation:
-        neighbours = problem.network.neighbours
-        pmus = sorted(placement.pmus | problem.existing)
-        watchers: dict[int, list[int]] = {bus: [] for bus in range(len(neighbours))}
-        watchers |= {pmu: [pmu] for pmu in pmus}
-        for pmu in pmus:
-            for bus in neighbours[pmu]:
-                if bus in placement.channels.get(pmu, [bus]):
-                    watchers[bus].append(pmu)
-        derivation = cls(Relations(problem), watchers)
+        """In the state of the grid that `problem` is seen from."""
+        network, wiring = problem.network, problem.measured(placement)
+        if problem.states:
+            own, present = problem.own_circuits, network.real_buses.intersection(wiring)
+            wiring = {p: frozenset(own[c] for c in wiring[p] if c in own) for p in sorted(present)}
+        watchers: dict[int, list[int]] = {bus: [] for bus in range(len(network.buses))}
+        watchers |= {pmu: [pmu] for pmu in wiring}
+        for pmu, circuits in wiring.items():
+            for bus in {network.branches[circuit].far_from(pmu) for circuit in circuits}:
+                watchers[bus].append(pmu)
+        derivation = cls(Relations(problem), wiring, watchers)
         derivation._derive(set(watchers))
         return derivation
-
-    def wiring(self) -> dict[int, list[int]]:
-        """For each PMU, the circuits that it measures."""
-        network = self.relations.network
-        return {
-            pmu: [
-                c
-                for c in network.circuits_at[pmu]
-                if pmu in self.watchers[network.branches[c].far_from(pmu)]
-            ]
-            for pmu, watchers in self.watchers.items()
-            if pmu in watchers
-        }
 
     def blind(self) -> set[int]:
         """Of the buses that this layer derived, those that stay unknown."""
         return {bus for bus, reason in self._own.items() if reason is None}
 
-    def without_pmu(self, pmu: int) -> Derivation:
-        after = Derivation(self.relations, self.watchers, self, self.lost | {pmu})
-        after._derive(self._with_unknowns(self.resting_on(pmu)))
+    def without_pmus(self, *pmus: int) -> Derivation:
+        after = Derivation(self.relations, self.wiring, self.watchers, self, self.lost.union(pmus))
+        doubtful = set[int]().union(*map(self.resting_on, pmus))
+        after._derive(self._with_unknowns(doubtful) if self.relations.together else doubtful)
         return after
 
     def without_branch(self, branch: int, doubtful: set[int]) -> Derivation:
-        after = Derivation(self.relations, self.watchers, self, self.lost, branch)
+        after = Derivation(self.relations, self.wiring, self.watchers, self, self.lost, branch)
         after._derive(self._with_unknowns(doubtful))
         return after
 
@@ -143,8 +137,7 @@ class Derivation:
         self._own.update(dict.fromkeys(sorted(unknown)))
         for bus in self._own:
             for pmu in self.watchers[bus]:
-                wired = pmu == bus or self.relations.joined(pmu, bus, self.opened)
-                if wired and pmu not in self.lost:
+                if pmu not in self.lost and (pmu == bus or self._is_wired(pmu, bus)):
                     self._record(bus, Reason(pmu), unknown)
                     break
         queue = deque(self._relations_of(unknown))
@@ -152,13 +145,21 @@ class Derivation:
             relation = queue.popleft()
             buses = self.relations.buses(relation, self.opened)
             missing = [bus for bus in buses if bus in unknown]
-            if len(missing) == 1 and self.relations.may_yield(relation, missing[0]):
+            if len(missing) != 1 or not self.relations.may_yield(relation, missing[0]):
+                continue
+            if all(self.reasons[bus] for bus in buses if bus != missing[0]):
                 inputs = tuple(sorted(set(buses) - unknown))
                 self._record(missing[0], Reason(None, (relation,), inputs), unknown)
                 queue += self.relations.holding[missing[0]]
         if self.relations.together:
             for bus, reason in list(self._solved_together(unknown)):
                 self._record(bus, reason, unknown)
+
+    def _is_wired(self, pmu: int, bus: int) -> bool:
+        if self.opened is None:
+            return True
+        parallel = self.relations.network.circuits[corridor(pmu, bus)]
+        return any(c != self.opened and c in self.wiring[pmu] for c in parallel)
 
     def _solved_together(self, unknown: set[int]) -> Iterator[tuple[int, Reason]]:
         rows = {r: self.relations.coefficients(r, self.opened) for r in self._relations_of(unknown)}

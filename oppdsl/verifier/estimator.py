@@ -13,7 +13,7 @@ condition number.
 from __future__ import annotations
 
 import math
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -21,12 +21,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from oppdsl.grid.admittance import Form, circuit_current, metered_current
-from oppdsl.problem import Problem
+from oppdsl.problem import Problem, Wiring
 from oppdsl.verifier import rank
 from oppdsl.verifier.relations import Relations
 
-Wiring = Mapping[int, Sequence[int]]
-"""For each PMU, the circuits that it measures."""
 Real = NDArray[np.float64]
 Complex = NDArray[np.complex128]
 
@@ -67,7 +65,9 @@ class Estimator:
         for pmu, circuits in wiring.items():
             first = len(unknowns) + len(rows)
             rows.append(({pmu: 1}, noise.voltage(pmu)))
-            rows += ((circuit_current(network, pmu, c), noise.current(pmu)) for c in circuits)
+            rows += (
+                (circuit_current(network, pmu, c), noise.current(pmu)) for c in sorted(circuits)
+            )
             self._rows_of[pmu] = range(first, len(unknowns) + len(rows))
         rows += ((forms[e], 0 if e in balanced else noise.current(e.bus)) for e in usable.relations)
         self._size = len(unknowns) + len(rows)

@@ -27,7 +27,7 @@ class Explainer:
         return [self.step(each) for each in self.derivation.upstream([bus])]
 
     def blind_without(self, pmu: int) -> list[int]:
-        lost = self.derivation.without_pmu(pmu).blind() & self.network.real_buses
+        lost = self.derivation.without_pmus(pmu).blind() & self.network.real_buses
         return sorted(bus for bus in lost if self.derivation.reasons[bus])
 
     def step(self, bus: int) -> Step:
@@ -45,10 +45,12 @@ class Explainer:
     def _errors(self) -> Errors:
         from oppdsl.verifier.accuracy import Errors
 
-        return Errors(self.problem, self.derivation.wiring(), self.derivation.relations)
+        return Errors(self.problem, self.derivation.wiring, self.derivation.relations)
 
     def _derived(self, bus: int) -> Step:
         reason, name = self.derivation.reasons[bus], self.network.buses[bus].id
+        if self.network.buses[bus].absent:
+            return Step(name, "unobserved", (), f"bus {name} is only in another state of the grid")
         if reason is None:
             why = "no PMU sees it, and no equation holds its voltage"
             if self.derivation.relations.holding[bus]:

@@ -61,7 +61,7 @@ def test_each_selector_form_picks_its_buses(compiled, selector, buses):
     [
         ("critical kv > 500", "this selector matches no bus"),
         ("critical top 1 by kv", "a tie for the last place makes this 3 buses"),
-        ("critical site_cost == 4", "no 'site_cost' is given for bus 3"),
+        ("critical site_cost != 4", "no 'site_cost' is given for bus 3"),
         ("zero injection [2, 3]", "the grid has an injection there: bus 3"),
     ],
 )

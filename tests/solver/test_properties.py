@@ -19,7 +19,7 @@ from oppdsl.solver.model.families import accuracy, observability
 from oppdsl.solver.model.model import Model
 from oppdsl.solver.observability import weak_spots
 from oppdsl.verifier import estimator
-from tests import oracle
+from tests import drawing, oracle
 
 MORE = settings(max_examples=max(400, settings().max_examples))
 
@@ -31,6 +31,11 @@ def load(case, suffix=".yaml"):
         return oppdsl.load(path)
 
 
+def is_plain_to_stage(case):
+    """No PMU is free, so no tie is broken before the stages."""
+    return all(case.prices) and case.goal in oracle.GOALS[:2] and case.current is None
+
+
 def agrees_with_brute_force(case):
     result, optima = oppdsl.solve(load(case)), oracle.optima(case)
     assert result.status == ("optimal" if optima else "infeasible")
@@ -40,26 +45,26 @@ def agrees_with_brute_force(case):
         assert oracle.is_valid(case, wiring, by_rank=True)
         assert oracle.score(case, wiring) == oracle.score(case, optima[0])
         assert float(result.bound) == float(abs(oracle.score(case, wiring)[0]))
-        assert float(result.cost) == float(oracle.cost(case, case.positions(result.pmus)))
+        assert float(result.cost) == float(oracle.cost(case, wiring))
 
 
-@given(oracle.grids(most=10))
+@given(drawing.grids(most=10))
 def test_the_fewest_pmus_equal_brute_force_and_have_full_rank(case):
     agrees_with_brute_force(case)
 
 
 @MORE
-@given(oracle.studies())
+@given(drawing.studies())
 def test_any_mix_of_rules_and_objectives_equals_brute_force(case):
     agrees_with_brute_force(case)
 
 
-@given(oracle.studies(bounded=True))
+@given(drawing.studies(bounded=True))
 def test_error_bounds_with_any_other_rules_equal_brute_force(case):
     agrees_with_brute_force(case)
 
 
-@given(oracle.studies(bounded=True))
+@given(drawing.studies(bounded=True))
 def test_error_bounds_equal_brute_force_by_the_means_of_large_grids_too(case):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(weak_spots, "_REGION", 2)
@@ -71,7 +76,7 @@ def test_error_bounds_equal_brute_force_by_the_means_of_large_grids_too(case):
 
 
 @MORE
-@given(oracle.studies())
+@given(drawing.studies())
 def test_the_paths_that_only_large_grids_take_equal_brute_force_too(case):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(Model, "seed", lambda *_: None)
@@ -85,16 +90,18 @@ def test_the_paths_that_only_large_grids_take_equal_brute_force_too(case):
 
 
 @MORE
-@given(oracle.studies(), st.data())
+@given(drawing.studies(), st.data())
 def test_the_verifier_judges_any_placement_as_brute_force_does(case, data):
     wiring = data.draw(st.sampled_from(list(oracle.wirings(case))[::-1]))
-    channels = {case.ids[pmu]: [case.ids[far] for far in wires] for pmu, wires in wiring.items()}
+    channels = oracle.channels_of(case, wiring)
     verdict = oppdsl.verify(load(case), list(channels), channels=channels)
     assert verdict.valid == oracle.is_valid(case, wiring)
     assert case.positions(verdict.unobserved) == set(case.buses) - oracle.observed(case, wiring)
     for bus, error in verdict.accuracy.errors.items() if verdict.accuracy else ():
         assert error == pytest.approx(oracle.errors(case, wiring)[case.ids.index(bus)], rel=1e-5)
+    own = case
     for failure in (failure for check in verdict.rules for failure in check.failures):
+        case = replace(own, out=own.other) if failure.state else own
         left = {pmu: wires for pmu, wires in wiring.items() if case.ids[pmu] not in failure.pmus}
         if failure.error:
             after = oracle.errors(case, left)[case.ids.index(failure.bus)]
@@ -107,13 +114,13 @@ def test_the_verifier_judges_any_placement_as_brute_force_does(case, data):
         )
 
 
-@given(oracle.grids(most=14))
+@given(drawing.grids(most=14))
 def test_a_stronger_zib_rule_never_needs_more_pmus(case):
     counts = [oppdsl.solve(load(replace(case, zib_rule=rule))).count for rule in oracle.RULES]
     assert counts == sorted(counts, reverse=True)
 
 
-@given(oracle.grids(most=14), st.data())
+@given(drawing.grids(most=14), st.data())
 def test_renumbering_the_buses_changes_no_count(case, data):
     new = data.draw(st.permutations(case.buses))
     renumbered = replace(
@@ -125,26 +132,27 @@ def test_renumbering_the_buses_changes_no_count(case, data):
     assert oppdsl.solve(load(renumbered)).count == oppdsl.solve(load(case)).count
 
 
-@given(oracle.studies())
+@given(drawing.studies())
 def test_a_study_means_the_same_in_both_syntaxes(case):
     yaml, opp = load(case, ".yaml"), load(case, ".opp")
     assert yaml == opp
     assert oppdsl.solve(yaml).pmus == oppdsl.solve(opp).pmus
 
 
-@given(oracle.studies())
+@given(drawing.studies())
 def test_a_conflict_clashes_and_needs_each_of_its_rules(case):
     assume(not oracle.optima(case))
     case = replace(case, rules=tuple(dict.fromkeys(case.rules)))
-    blamed = {check.rule for check in oppdsl.solve(load(case)).conflict}
-    facts = [rule for rule in case.rules if rule[0] in ("existing", "flow", "injection")]
+    conflict = oppdsl.solve(load(case)).conflict
+    blamed = {check.rule.removesuffix(" (in other)") for check in conflict}
+    facts = [rule for rule in case.rules if rule[0] in ("existing", "wired", "flow", "injection")]
     clashing = [rule for rule in case.rules if case.phrase(rule) in blamed and rule not in facts]
     assert not oracle.optima(replace(case, rules=(*facts, *clashing)))
-    for rule in clashing:
+    for rule in clashing if case.other is None else ():
         assert oracle.optima(replace(case, rules=(*facts, *(r for r in clashing if r != rule))))
 
 
-@given(oracle.grids())
+@given(drawing.grids())
 def test_the_alternatives_are_all_the_optima(case):
     found = [
         case.positions(each.pmus) for each in oppdsl.solve(load(case), alternatives=99).alternatives
@@ -152,7 +160,7 @@ def test_the_alternatives_are_all_the_optima(case):
     assert sorted(map(sorted, found)) == sorted(map(sorted, oracle.optima(case)))
 
 
-@given(oracle.grids(most=7), st.integers(1, 3))
+@given(drawing.grids(most=7), st.integers(1, 3))
 def test_the_alternatives_under_a_budget_are_all_the_optima_without_a_needless_pmu(case, budget):
     case = replace(case, goal="maximize observed", rules=(("pmus", frozenset(case.buses), budget),))
     optima = [set(wiring) for wiring in oracle.optima(case)]
@@ -161,9 +169,9 @@ def test_the_alternatives_under_a_budget_are_all_the_optima_without_a_needless_p
     assert sorted(sorted(case.positions(each.pmus)) for each in found) == sorted(lean)
 
 
-@given(oracle.studies(), st.data())
+@given(drawing.studies(), st.data())
 def test_the_first_stage_is_the_best_start_of_any_optimal_plan(case, data):
-    assume(all(case.prices) and case.goal != "maximize observed")
+    assume(is_plain_to_stage(case))
     assume(optima := oracle.optima(case))
     critical = data.draw(st.frozensets(st.sampled_from(case.buses), max_size=2))
     staged = replace(
@@ -172,7 +180,7 @@ def test_the_first_stage_is_the_best_start_of_any_optimal_plan(case, data):
     first, last = oppdsl.solve(load(staged)).stages
 
     def merit(wiring, pmus):
-        seen = oracle.observed(case, {pmu: wiring[pmu] for pmu in pmus | case.union("existing")})
+        seen = oracle.observed(case, {pmu: wiring[pmu] for pmu in pmus | case.existing()})
         return len(seen & critical), oracle.weight(case, seen)
 
     best = max(merit(plan, start) for plan in optima for start in [set(), *({pmu} for pmu in plan)])
@@ -194,7 +202,7 @@ def ignore_blind_sets_unverified(patch):
 
 def ignore_outages(patch):
     patch.setattr(observability.Observability, "_require_despite", lambda *_: None)
-    patch.setattr(observability, "after_outages", lambda *_: [])
+    patch.setattr(observability.contingencies, "after_outages", lambda *_: [])
 
 
 def stop_at_the_first_answer(patch):
@@ -222,23 +230,23 @@ def test_the_properties_fail_when_the_solver_is_broken(sabotage, caught_by, monk
     sabotage(monkeypatch)
     once = settings(max_examples=2000, phases=[Phase.generate], report_multiple_bugs=False)
     with pytest.raises(caught_by):
-        once(given(oracle.studies())(agrees_with_brute_force))()
+        once(given(drawing.studies())(agrees_with_brute_force))()
 
 
-@given(oracle.studies(), st.sampled_from([1, 2.5, 11.1]), st.booleans())
+@given(drawing.studies(), st.sampled_from([1, 2.5, 11.1]), st.booleans())
 def test_a_stage_of_money_is_the_best_and_then_cheapest_start(case, money, with_helpers):
-    assume(all(case.prices) and case.goal != "maximize observed")
+    assume(is_plain_to_stage(case))
     assume(optima := oracle.optima(case))
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(search, "_TANGLED", -1 if with_helpers else 10**9)
         staged = replace(case, extra={"stages": [f"cost {money}", "rest"]})
         first, _ = oppdsl.solve(load(staged)).stages
-    existing = case.union("existing")
+    existing = case.existing()
     best = max(
         (oracle.weight(case, oracle.observed(case, {p: plan[p] for p in {*new, *existing}})), -cost)
         for plan in optima
         for size in range(len(plan) + 1)
         for new in itertools.combinations(set(plan) - existing, size)
-        if (cost := oracle.cost(case, new)) <= oracle.exact(money)
+        if (cost := oracle.cost(case, {p: plan[p] for p in new})) <= oracle.exact(money)
     )
     assert (first.verdict.weight, first.verdict.cost) == (best[0], float(-best[1]))

@@ -97,8 +97,8 @@ class Diagram {
     this.view = { x, y, zoom };
     const [width, height] = [this.whole.width / zoom, this.whole.height / zoom];
     this.svg.setAttribute("viewBox", `${x - width / 2} ${y - height / 2} ${width} ${height}`);
-    for (const [part, thickness] of [[".marks", 1], [".shades", 1], [".plain", 1.2], [".measured", 2.6]]) {
-      this.svg.querySelector(part).setAttribute("stroke-width", thickness * this.markSize);
+    for (const part of this.svg.querySelectorAll(".marks, .shades, [data-width]")) {
+      part.setAttribute("stroke-width", (part.dataset.width ?? 1) * this.markSize);
     }
     const overlay = this.svg.querySelector(".overlay");
     overlay.replaceChildren();

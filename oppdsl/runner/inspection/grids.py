@@ -2,55 +2,59 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping
 from pathlib import Path
 
-from oppdsl.base.diagnostics import located
-from oppdsl.compiler.attributes import Attributes
+from oppdsl.base.diagnostics import Mistakes, located
+from oppdsl.compiler.grids import Grid, grids_of
 from oppdsl.compiler.networks import Networks
-from oppdsl.compiler.operating_points import OperatingPoints
-from oppdsl.compiler.scenario import compile_scenario
-from oppdsl.compiler.selectors import Selectors
+from oppdsl.compiler.operating_points import OutagePolicy, Spread
 from oppdsl.grid.network import Network
 from oppdsl.grid.sources import open_network
-from oppdsl.language.document import Source, Text
+from oppdsl.language.in_memory import argument, study_of_mapping, validated_section
 from oppdsl.language.loader import SUFFIXES, load_whole
 from oppdsl.language.phrases import parse_phrase
-from oppdsl.language.schema import BASE, Modal, Study, origin, scenario_named
+from oppdsl.language.schema import BASE, Study, origin, scenario_named
 from oppdsl.results.inspection import ModalPoint, ModalReport, Mode
+from oppdsl.runner.inspection.margins import outage_margins
 
 PAPER_CRITICAL = "participation >= 50% of max"
+
+
+def is_study(name: str) -> bool:
+    return Path(name).suffix.lower() in SUFFIXES
 
 
 def network_of(
     name: str, scenario: str = BASE, format: str | None = None, boundary: Path | None = None
 ) -> Network:
-    if study := _study(name, scenario):
+    if is_study(name):
+        study = scenario_named(load_whole(Path(name)), scenario)
         with located(origin(study).span("network")):
             return Networks().get(study.network)
     return open_network(name, format=format, boundary=boundary)
 
 
-def modal_report(
-    name: str, scenario: str, loadings: Sequence[str], changes: dict[str, object]
-) -> ModalReport:
+def study_of_grid(network: object) -> Study:
+    """The plainest study, for the questions that are about the grid alone."""
+    return study_of_mapping({"rules": ["observe all"]}, network)
+
+
+def modal_report(study: Study, changes: Mapping[str, object], spread: Spread) -> ModalReport:
     """`changes` are to keys of `modal`. The critical buses are the study's, or else the paper's."""
-    study, networks = _study(name, scenario), Networks()
-    if loadings:
-        parsed = (parse_phrase(_argument("--loading", each), "loading") for each in loadings)
-        changes = {**changes, "loading": tuple(parsed)}
-    settings = (study.modal if study else Modal()).model_copy(update=changes)
-    if study and study.critical:
-        compiled = compile_scenario(study.model_copy(update={"modal": settings}), networks)
-        return _describe_modes(compiled.points, compiled.problem.critical)
-    network = network_of(name, scenario)
-    points = networks.operating_points(network, settings)
-    points.attribute("participation")
-    selector = parse_phrase(_argument("critical", PAPER_CRITICAL), "selector")
-    return _describe_modes(points, Selectors(Attributes(network, points), []).select(selector))
+    given = validated_section({key: value for key, value in changes.items() if value is not None})
+    settings = study.modal.model_copy(update={k: getattr(given, k) for k in given.model_fields_set})
+    critical = study.critical or parse_phrase(argument("critical", PAPER_CRITICAL), "selector")
+    changed = study.model_copy(update={"modal": settings, "critical": critical})
+    grid, mistakes = grids_of(changed, Networks(OutagePolicy(spread, margins=True)))[0], Mistakes()
+    grid.points.attribute("participation")
+    grid.define_sets(mistakes)
+    mistakes.raise_any()
+    return _describe_modes(grid)
 
 
-def _describe_modes(points: OperatingPoints, critical: frozenset[int]) -> ModalReport:
+def _describe_modes(grid: Grid) -> ModalReport:
+    points, margins = grid.points, outage_margins(grid)
     network, analysis, described = points.network, points.analysis, []
     for state, modes in zip(analysis.states, analysis.modes, strict=True):
         pq = {
@@ -66,17 +70,9 @@ def _describe_modes(points: OperatingPoints, critical: frozenset[int]) -> ModalR
         network=network.name,
         jacobian=points.settings.jacobian,
         points=tuple(described),
-        critical=tuple(network.ids(critical)),
-        collapse=analysis.curve[-1].loading if analysis.curve else None,
+        critical=tuple(network.ids(grid.declared("critical"))),
+        collapse=analysis.trace_to_collapse() if analysis.curve or margins else None,
         warnings=tuple(points.warnings()),
+        dispatch=points.settings.dispatch,
+        outages=margins,
     )
-
-
-def _study(name: str, scenario: str) -> Study | None:
-    if Path(name).suffix.lower() not in SUFFIXES:
-        return None
-    return scenario_named(load_whole(Path(name)), scenario)
-
-
-def _argument(option: str, text: str) -> Text:
-    return Text(text, Source(Path(option), text), 0, len(text))

@@ -5,8 +5,10 @@ from __future__ import annotations
 from oppdsl.compiler.scenario import Compiled
 from oppdsl.language import syntax
 from oppdsl.results.illustration import Illustration, Site, Stability
-from oppdsl.results.result import Result, RuleCheck
-from oppdsl.runner.placements import surviving_placement
+from oppdsl.results.result import Result
+from oppdsl.results.verdict import RuleCheck
+from oppdsl.runner.inspection.margins import outage_margins
+from oppdsl.runner.placements import placement_of
 from oppdsl.verifier.explain import Explainer
 
 _CURVES = 4
@@ -14,13 +16,14 @@ _CURVES = 4
 
 def illustration(compiled: Compiled, result: Result) -> Illustration:
     problem, verdict, stability = compiled.problem, result.verdict, _stability(compiled)
-    network, description = problem.network, compiled.study.description
+    network, description = problem.whole, compiled.study.description
+    live = len(problem.network.branches)
     if verdict is None:
         clashing = {(check.span, check.rule): check for check in result.conflict}
         rules = (clashing.get((r.span, r.text), RuleCheck(r.text, r.span)) for r in problem.rules)
-        return Illustration(result, network, description, tuple(rules), (), (), stability)
-    placement = surviving_placement(network, verdict.pmus, verdict.channels)
-    explainer = Explainer(problem, placement)
+        return Illustration(result, network, live, description, tuple(rules), (), (), stability)
+    placement = placement_of(problem, verdict)
+    explainer, wiring = Explainer(problem, placement), problem.measured(placement)
     stages = {bus: number for number, stage in enumerate(result.stages, 1) for bus in stage.added}
     sites = (
         Site(
@@ -28,22 +31,25 @@ def illustration(compiled: Compiled, result: Result) -> Illustration:
             existing=bus in problem.existing,
             stage=stages.get(network.buses[bus].id),
             cost=0 if bus in problem.existing else problem.prices.pmu[bus],
-            measures=tuple(sorted(placement.channels.get(bus, network.neighbours[bus]))),
+            circuits=wiring[bus],
             blind_without=tuple(explainer.blind_without(bus)),
         )
-        for bus in map(network.find, (*result.pmus, *result.existing))
+        for bus in network.by_substation(wiring)
     )
     steps = tuple(map(explainer.step, range(len(network.buses))))
-    return Illustration(result, network, description, verdict.rules, tuple(sites), steps, stability)
+    return Illustration(
+        result, network, live, description, verdict.rules, tuple(sites), steps, stability
+    )
 
 
 def _stability(compiled: Compiled) -> Stability:
-    if not compiled.modal_attributes:
+    points, attributes = compiled.grid.points, compiled.grid.selectors.attributes.from_power_flow
+    if not attributes:
         return Stability()
-    analysis, buses = compiled.points.analysis, sorted(compiled.problem.network.real_buses)
+    analysis, buses = points.analysis, sorted(compiled.problem.network.real_buses)
     participation = {}
-    if "participation" in compiled.modal_attributes:
-        factors = compiled.points.attribute("participation")
+    if "participation" in attributes:
+        factors = points.attribute("participation")
         participation = {bus: factors[bus] for bus in buses if factors[bus] > 0}
     curves = {}
     if curve := analysis.curve:
@@ -51,7 +57,8 @@ def _stability(compiled: Compiled) -> Stability:
         weakest = sorted(compiled.problem.critical or buses, key=lambda bus: -drop[bus])[:_CURVES]
         curves = {bus: [(s.loading, float(abs(s.voltage[bus]))) for s in curve] for bus in weakest}
     threshold = _threshold(compiled, max(participation.values(), default=0))
-    return Stability(participation, threshold, tuple(s.loading for s in analysis.states), curves)
+    loadings, outages = tuple(s.loading for s in analysis.states), outage_margins(compiled.grid)
+    return Stability(participation, threshold, loadings, curves, points.settings.dispatch, outages)
 
 
 def _threshold(compiled: Compiled, peak: float) -> float | None:

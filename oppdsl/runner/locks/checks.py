@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 from oppdsl.base.diagnostics import listing
 from oppdsl.base.vocabulary import Goal, Status
 from oppdsl.compiler.scenario import Compiled
 from oppdsl.problem import Observe, Placement, Problem
-from oppdsl.results.result import LockCheck, Result, Verdict, channels_json
-from oppdsl.runner.locks.fingerprints import network_fingerprint, study_fingerprint
+from oppdsl.results.result import LockCheck, Result
+from oppdsl.results.verdict import Verdict, channels_json, currents_json
+from oppdsl.runner.locks.fingerprints import grids_fingerprint, study_fingerprint
 from oppdsl.runner.locks.records import Locked
 from oppdsl.runner.placements import surviving_placement, with_wiring
 from oppdsl.verifier.judge import judge
@@ -17,13 +20,15 @@ _MOST_NAMED = 20
 
 def locked(problem: Problem, result: Result) -> Locked:
     extras: dict[str, object] = {}
+    if result.verdict and result.verdict.currents is not None:
+        extras["currents"] = currents_json(result.verdict.currents)
     if result.verdict and result.verdict.channels is not None:
         extras["channels"] = channels_json(result.verdict.channels)
     if result.verdict and problem.goal == Goal.OBSERVED:
         extras["unobserved"] = list(result.verdict.unobserved)
     fingerprints = {
         "study_fingerprint": study_fingerprint(problem),
-        "network_fingerprint": network_fingerprint(problem.network),
+        "network_fingerprint": grids_fingerprint(problem),
     }
     figures = {key: getattr(result, key) for key in ("status", "pmus", "count", "cost", "critical")}
     return Locked.model_validate(figures | extras | fingerprints)
@@ -32,15 +37,18 @@ def locked(problem: Problem, result: Result) -> Locked:
 def locked_placement(problem: Problem, entry: Locked | None) -> Placement | None:
     if entry is None or entry.status not in (Status.OPTIMAL, Status.FEASIBLE):
         return None
-    channels = entry.channels if problem.channel_limit is not None else None
-    return surviving_placement(problem.network, entry.pmus, channels)  # type: ignore[arg-type]
+    wires = entry.wires if problem.chooses_wiring else {}
+    placement = surviving_placement(problem.whole, entry.pmus, wires)
+    # Where currents are not bought, an existing PMU has those that the study states today.
+    stale = () if problem.prices.current else problem.wired
+    return replace(placement, wiring={p: c for p, c in placement.wiring.items() if p not in stale})
 
 
 def check_lock(compiled: Compiled, entry: Locked, result: Result) -> tuple[LockCheck, list[str]]:
     """The verdict on the locked placement, and remarks that fail nothing."""
     problem, faults = compiled.problem, []
     if placement := locked_placement(problem, entry):
-        gone = [bus for bus in entry.pmus if problem.network.lookup(bus) is None]
+        gone = [bus for bus in entry.pmus if problem.whole.lookup(bus) is None]
         faults = [f"bus {bus} has a locked PMU, but is no longer in the grid" for bus in gone]
         verdict = judge(problem, with_wiring(problem, placement, compiled.study.solver.time_limit))
         faults += _faults(problem, verdict, entry)
@@ -52,7 +60,7 @@ def check_lock(compiled: Compiled, entry: Locked, result: Result) -> tuple[LockC
         remarks.append("the locked placement still holds, but a better one exists")
     changes = {
         "study": entry.study_fingerprint != study_fingerprint(problem),
-        "grid": entry.network_fingerprint != network_fingerprint(problem.network),
+        "grid": entry.network_fingerprint != grids_fingerprint(problem),
     }
     if changed := " and the ".join(part for part, differs in changes.items() if differs):
         remarks.append(f"the {changed} changed since the lock was written")
@@ -69,7 +77,7 @@ def _faults(problem: Problem, verdict: Verdict, entry: Locked) -> list[str]:
     if lost[_MOST_NAMED:]:
         faults.append(f"nor are buses {listing(lost[_MOST_NAMED:], 200)}")
     for rule, check in zip(problem.rules, verdict.rules, strict=True):
-        just_blind = isinstance(rule, Observe) and blind.issuperset(check.buses)
+        just_blind = isinstance(rule, Observe) and not rule.state and blind.issuperset(check.buses)
         if not (check.holds or just_blind):
             faults.append(f"'{check.rule}' no longer holds: {check.fault}")
     return faults

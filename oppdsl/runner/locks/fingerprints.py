@@ -5,8 +5,10 @@ from __future__ import annotations
 import hashlib
 import json
 from dataclasses import fields
+from typing import Any
 
 from oppdsl.base.ids import id_order
+from oppdsl.base.vocabulary import Goal
 from oppdsl.grid.elements import Branch, Bus, Generator
 from oppdsl.grid.network import Network
 from oppdsl.problem import MeasuredFlow, Problem, Rule
@@ -20,33 +22,76 @@ _UNIT_FIELDS = Generator._fields.index("fuel")
 
 def study_fingerprint(problem: Problem) -> str:
     """Of the resolved rules, in any order, with the sets, prices and objective."""
-    network, prices = problem.network, problem.prices
-
-    def meaning(rule: Rule) -> list[object]:
-        if isinstance(rule, MeasuredFlow):
-            return sorted(
-                (json.dumps([network.buses[b].id for b in e]) for e in rule.branches), key=str
-            )
-        numbers: list[object] = []
-        for field in fields(rule)[len(fields(Rule)) :]:
-            if field.name in _RULE_FIELDS:
-                numbers.append(getattr(rule, field.name))
-            elif getattr(rule, field.name) != field.default:
-                numbers.append([field.name, getattr(rule, field.name)])
-        everywhere = rule.buses == network.real_buses
-        return [type(rule).__name__, "all" if everywhere else network.ids(rule.buses), *numbers]
-
+    network, prices = problem.whole, problem.prices
+    grids = {"": problem.network} | {state.name: state.network for state in problem.states}
+    meanings = {json.dumps(_meaning(rule, grids[rule.state], network)) for rule in problem.rules}
     order = sorted(network.real_buses, key=lambda bus: id_order(network.buses[bus].id))
     openings = [prices.substation.get(network.substations[bus], 0.0) for bus in order]
     noise = problem.noise.voltage, problem.noise.current
+    goal, *then = problem.goals
+    tie_break = then if then and then != [Goal.REDUNDANCY] else bool(then)
     return _digest(
-        sorted({json.dumps(meaning(rule)) for rule in problem.rules}),
+        sorted(meanings),
         [problem.zib_rule, network.ids(problem.zibs), network.ids(problem.critical)],
-        [problem.goal, problem.redundancy, problem.stages, *["money"] * problem.stages_are_money],
+        [goal, tie_break, problem.stages, *["money"] * problem.stages_are_money],
         *(_squeezed([amounts[bus] for bus in order]) for amounts in (prices.pmu, prices.weight)),
         _squeezed(openings),
         *(_squeezed(list(map(level, order))) for level in noise if problem.error_bounds),
+        *(
+            ["current", *_squeezed([each[bus] for bus in order])]
+            for each in [prices.current]
+            if each
+        ),
+        *sorted(
+            [s.name, str(network.ids(s.zibs)), str(network.ids(s.critical))] for s in problem.states
+        ),
     )
+
+
+def _meaning(rule: Rule, network: Network, whole: Network) -> list[object]:
+    """`network` is the state that the rule holds in."""
+    state = [rule.state] if rule.state else []
+    if isinstance(rule, MeasuredFlow):
+        ends = (json.dumps([network.buses[bus].id for bus in each]) for each in rule.branches)
+        return [*sorted(ends, key=str), *state]
+    details: list[object] = []
+    for field in fields(rule)[len(fields(Rule)) :]:
+        if field.name in _RULE_FIELDS:
+            details.append(getattr(rule, field.name))
+        elif (value := getattr(rule, field.name)) != field.default:
+            details.append([field.name, _named(field.name, value, network, whole)])
+    everywhere = rule.buses == network.real_buses
+    return [type(rule).__name__, "all" if everywhere else whole.ids(rule.buses), *details, *state]
+
+
+def _named(field: str, value: Any, network: Network, whole: Network) -> object:
+    """A rule's field, with ids in place of positions."""
+    match field:
+        case "circuits":
+            return sorted(map(network.circuit_name, value))
+        case "points":
+            return sorted(f"{network.circuit_name(c)} {network.ids(ends)}" for c, ends in value)
+        case "wiring":
+            return sorted(
+                f"{whole.ids([p])} {sorted(map(whole.circuit_name, c))}" for p, c in value
+            )
+        case "groups":
+            return sorted(
+                str(
+                    [
+                        ([(str(f), m, whole.ids(b)) for f, m, b in terms], str(c))
+                        for terms, c in sides
+                    ]
+                )
+                for _, _, *sides in value
+            )
+    return value
+
+
+def grids_fingerprint(problem: Problem) -> str:
+    states = sorted((state.name, network_fingerprint(state.network)) for state in problem.states)
+    own = network_fingerprint(problem.network)
+    return _digest(own, states) if states else own
 
 
 def network_fingerprint(network: Network) -> str:

@@ -10,14 +10,23 @@ from pydantic import BaseModel, ConfigDict, Field, StrictInt, StrictStr, Validat
 
 from oppdsl.base.diagnostics import InputError, Span, error
 from oppdsl.base.files import MAX_GRID_BYTES, read_text
+from oppdsl.base.ids import BusId
 from oppdsl.base.vocabulary import Status
 from oppdsl.results.result import JSON_VERSION
 
-LOCK_VERSION = 1
+LOCK_VERSION = 2
+"""Version 2 adds `currents`. A lock that has none is still written as version 1."""
 _DAMAGED_LOCK = "restore it from version control, or replace it with 'oppdsl lock --force'"
 
 Ids = list[StrictInt | StrictStr]
 Model = TypeVar("Model", bound=BaseModel)
+
+
+class Wire(BaseModel):
+    model_config = ConfigDict(frozen=True)
+
+    to: StrictInt | StrictStr
+    circuit: StrictStr
 
 
 class Record(BaseModel):
@@ -31,7 +40,15 @@ class Record(BaseModel):
     cost: int | float | None
     critical: Ids
     channels: dict[str, Ids] | None = None
+    currents: dict[str, list[Wire]] | None = None
     unobserved: Ids | None = None
+
+    @property
+    def wires(self) -> dict[BusId, list[BusId | tuple[BusId, BusId]]]:
+        """For each PMU whose wiring is stored, its neighbours or else its circuits."""
+        if self.currents is None:
+            return {pmu: [*far] for pmu, far in (self.channels or {}).items()}
+        return {pmu: [(w.to, w.circuit) for w in own] for pmu, own in self.currents.items()}
 
 
 class Locked(Record):
@@ -51,6 +68,11 @@ class _Reported(Record):
 
 class _Report(BaseModel):
     results: list[_Reported]
+
+
+def lock_of(scenarios: dict[str, Locked]) -> Lock:
+    by_circuit = any(each.currents is not None for each in scenarios.values())
+    return Lock(version=LOCK_VERSION if by_circuit else 1, scenarios=scenarios)
 
 
 def lock_path(study: Path) -> Path:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import logging
 import pickle
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -28,13 +28,7 @@ def run_on_cluster(
     interruption: Interruption,
     watch: Watcher = lambda *_: None,
 ) -> list[Solved]:
-    distributed = import_extra("distributed", "dask")
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)
-    try:
-        client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError, TypeError) as failure:
-        message = f"cannot reach a Dask scheduler at '{address}': {failure}"
-        raise error(message, remedy="give the address that 'dask scheduler' prints") from None
+    distributed, client = import_extra("distributed", "dask"), _connect(address)
     with client, interruption.calling(lambda: None):
         cluster = _Cluster(client, distributed.KilledWorker, interruption)
         client.subscribe_topic(_topic(client), lambda event: watch(*event[1]))
@@ -45,6 +39,40 @@ def run_on_cluster(
             cluster.run({number: tasks[number]})[0] if result is _KILLED else result
             for number, result in enumerate(cluster.run(numbered))
         ]
+
+
+def map_on_cluster(work: Callable[[int], Any], items: Sequence[int], address: str) -> Iterator[Any]:
+    """In order. The work is sent once."""
+    with _connect(address) as client:
+        cluster = _Cluster(client, Exception, Interruption())
+        shared = client.submit(bytes, pickle.dumps(work), pure=False)
+        for future in [client.submit(_apply, shared, item, pure=False) for item in items]:
+            while not future.done():
+                if not cluster.may_go_on():
+                    raise error("the cluster has no worker for the outages", remedy="start one")
+                time.sleep(0.05)
+            try:
+                result = future.result(timeout=_DOWNLOAD_SECONDS)
+            except Exception as failure:  # whatever went wrong on the worker is raised again here
+                message = (
+                    f"a worker failed on an outage: {type(failure).__name__}: {str(failure)[:200]}"
+                )
+                raise error(message, remedy="check that each has this release of oppdsl") from None
+            yield result
+
+
+def _apply(work: bytes, item: int) -> Any:
+    return pickle.loads(work)(item)
+
+
+def _connect(address: str) -> Any:
+    distributed = import_extra("distributed", "dask")
+    logging.getLogger("distributed").setLevel(logging.CRITICAL)
+    try:
+        return distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError, TypeError) as failure:
+        message = f"cannot reach a Dask scheduler at '{address}': {failure}"
+        raise error(message, remedy="give the address that 'dask scheduler' prints") from None
 
 
 class _Cluster:
@@ -58,7 +86,7 @@ class _Cluster:
 
     def run(self, tasks: Mapping[int, Task]) -> list[Solved]:
         """Each result is fetched as soon as it is ready, before its worker can die with it."""
-        pending = self._submit(tasks) if self._may_go_on() else {}
+        pending = self._submit(tasks) if self.may_go_on() else {}
         results: dict[int, Solved] = {}
         while pending:
             time.sleep(0.1)
@@ -66,7 +94,7 @@ class _Cluster:
                 if result := self._fetch(pending[number]):
                     results[number] = result
                     pending.pop(number).release()
-            if not self._may_go_on():
+            if not self.may_go_on():
                 break
         stopped = self._interruption.happened
         unfinished = INTERRUPTED if stopped else lost("the cluster has no worker for it")
@@ -109,7 +137,7 @@ class _Cluster:
             return lost(f"its worker failed: {type(failure).__name__}: {str(failure)[:200]}")
         return result
 
-    def _may_go_on(self) -> bool:
+    def may_go_on(self) -> bool:
         try:
             if self._client.nthreads():
                 self._last_staffed = time.monotonic()

@@ -41,7 +41,7 @@ def run_in_processes(
     tasks: Sequence[Task], jobs: int, watch: Watcher, interruption: Interruption
 ) -> list[Solved]:
     """A process for each task, so that one that dies takes no other with it."""
-    context = _context()
+    context = process_context()
     results = [INTERRUPTED] * len(tasks)
     waiting = deque(enumerate(tasks))
     running: dict[Any, tuple[int, BaseProcess]] = {}
@@ -97,7 +97,7 @@ def _ctrl_c_held_back() -> Iterator[None]:
             signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
-def _context() -> Any:
+def process_context() -> Any:
     if "forkserver" not in multiprocessing.get_all_start_methods():
         return multiprocessing.get_context("spawn")
     context: Any = multiprocessing.get_context("forkserver")

@@ -88,7 +88,10 @@ def anneal(land: Landscape, state: State, start: Ints, moves: int, hot: float, c
             first = _option_at(land, state, site)
         else:
             site, first = state.occupied[_below(state, state.counts[0])], NONE
-            if kind > 0.25:
+            count = land.option_start[site + 1] - land.option_start[site]
+            if kind > 0.8 and count > 2:
+                first = _akin(land, state, site)
+            elif kind > 0.25:
                 jumps = _uniform(state) < land.jump_share
                 other = _below(state, sites) if jumps else _nearby(land, state, site)
                 if other == NONE:
@@ -242,6 +245,15 @@ def _option_at(land: Landscape, state: State, site: int) -> int:
         if merit > most:
             best, most = option, merit
     return int(best)
+
+
+@inner
+def _akin(land: Landscape, state: State, site: int) -> int:
+    """Where options are listed as a binary counter runs, the present one with one wire changed."""
+    first = land.option_start[site]
+    count = land.option_start[site + 1] - first
+    place = (state.chosen[site] - first) ^ (1 << _below(state, int(math.log2(count - 1)) + 1))
+    return int(first + place % count)
 
 
 @inner

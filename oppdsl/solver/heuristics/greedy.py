@@ -8,7 +8,7 @@ from collections.abc import Iterable
 
 from oppdsl.solver.heuristics.incumbent import Incumbent
 from oppdsl.solver.heuristics.pruning import prune
-from oppdsl.solver.model.program import InfeasibleError, Row, Solution
+from oppdsl.solver.model.program import InfeasibleError, Row, Solution, value
 from oppdsl.solver.model.shortcuts import Shortcut
 
 _PRUNINGS = 3
@@ -21,7 +21,8 @@ def first_answer(incumbent: Incumbent) -> None:
     rows.sort(key=lambda row: len(row.columns))
     solution = _cover(incumbent, frozenset(), rows, set(model.network.real_buses))
     repair(incumbent, solution, incumbent.offer(solution))
-    if model.plan.observed and incumbent.solution is not None:
+    rewarded = any(map(incumbent.costs.get, model.plan.observed.values()))
+    if rewarded and incumbent.solution is not None:
         incumbent.offer(_spend(incumbent, incumbent.current()))
 
 
@@ -59,10 +60,10 @@ def _spend(incumbent: Incumbent, solution: Solution) -> Solution:
     queue = [(-math.inf, c) for c in sites.pmus_at(sites.open) if c not in chosen]
     while queue:
         _, column = heapq.heappop(queue)
-        site, *far = sites.sees[column]
-        wanted = far or sorted(unknown.intersection(sites.neighbours[site]))
-        added = {*sites.wired_to(site, wanted), opens.get(column, column)} - chosen
-        view = sites.view(site, added)
+        if not (added := sites.additions(column, chosen, unknown)):
+            continue
+        added |= {opens.get(column, column)} - chosen
+        view = sites.view(program.bus_of(column), added)
         uses = [sum(budget.get(each, 0) for each in added) for budget in budgets]
         gain = sum(weights[bus] for bus in unknown.intersection(view)) / max(1, -sum(uses))
         if gain and queue and -gain > queue[0][0]:
@@ -81,29 +82,30 @@ def _cover(
     incumbent: Incumbent, solution: Solution, rows: list[Row], unknown: set[int]
 ) -> Solution:
     """Meet covering rows as far as new PMUs can: each sees most `unknown` buses for its cost."""
-    sites, variables = incumbent.model.sites, incumbent.program.variables
-    chosen = set(solution)
-    taken = {variables[column].key[0] for column in chosen if column in sites.sees}
+    model, costs, chosen = incumbent.model, incumbent.costs, set(solution)
+    sites, bus_of = model.sites, incumbent.program.bus_of
 
     def worth(column: int) -> tuple[float, int]:
-        site, *far = variables[column].key
-        view = sites.sees.get(column, (site, *far))
-        cost = incumbent.costs.get(sites.standing[site][0], 0)
-        return (len(unknown.intersection(view)) + incumbent.model.merit(column) + 0.1) / max(
-            cost, 0.5
-        ), len(view)
+        site = bus_of(column)
+        if site in sites.inputs:
+            added = sites.additions(column, chosen, unknown)
+            view = sites.view(site, added | {sites.inputs[site].pmu}) if added else ()
+            cost = value(costs, added)
+        else:
+            free = column in sites.sees and chosen.isdisjoint(sites.standing[site])
+            view, cost = sites.sees[column] if free else (), costs.get(column, 0)
+        if not view:
+            return -math.inf, 0
+        gain = len(unknown.intersection(view)) + model.merit(column) + 0.1
+        return gain / max(cost, 0.5), len(view)
 
     for row in rows:
-        for _ in range(-row.slack(chosen)):
-            unused = (c for c in row.columns if variables[c].key[0] not in taken)
-            best = max((c for c in unused if c not in incumbent.zeros), key=worth, default=None)
-            if best is None:
+        for _ in range(0 if row.weights else -row.slack(chosen)):
+            unused = [c for c in row.columns if c not in chosen and c not in incumbent.zeros]
+            if not unused or not (
+                added := sites.additions(max(unused, key=worth), chosen, unknown)
+            ):
                 break
-            site, *far = variables[best].key
-            if site in sites.channels:
-                wanted = [*far[:1], *unknown.intersection(sites.neighbours[site])]
-                chosen.update(sites.wired_to(site, wanted))
-            chosen.add(best)
-            taken.add(site)
-            unknown.difference_update(sites.view(site, chosen))
+            chosen |= added
+            unknown.difference_update(sites.view(bus_of(min(added)), chosen))
     return frozenset(chosen)

@@ -100,9 +100,13 @@ def _items(model: Model, flat: list[Option]) -> tuple[Any, tuple[Ints, Ints]]:
         for _, phase in model.tracked()
         for bus in range(len(model.network.buses))
     )
-    members = enumerate(model.substations.values(), len(flat))
-    opens = {pmu: item for item, pmus in members for pmu in pmus}
-    opened = [[opens[c] for c in sorted(option.columns) if c in opens] for option in flat]
+    opens: dict[int, list[int]] = {}
+    for item, pmus in enumerate(model.substations.values(), len(flat)):
+        for pmu in pmus:
+            opens.setdefault(pmu, []).append(item)
+    opened = [
+        [item for c in sorted(option.columns) for item in opens.get(c, ())] for option in flat
+    ]
     return _incidence(*packed(items), len(model.program.variables)), packed(opened)
 
 

@@ -19,7 +19,7 @@ class Option(NamedTuple):
 def options_at(incumbent: Incumbent, site: int, current: Solution, random: Random) -> list[Option]:
     """Those that the settled columns allow, always with the site's present one."""
     model, options = incumbent.model, list[Option]()
-    own = frozenset(model.sites.columns_at(site))
+    own = frozenset(model.sites.columns_of([site]))
     present, required = own & current, own & incumbent.ones
     wirings = (
         [present]
@@ -27,7 +27,7 @@ def options_at(incumbent: Incumbent, site: int, current: Solution, random: Rando
         else None
     )
     for wiring in wirings or dict.fromkeys(
-        [*filter(None, [present]), *model.sites.wirings(site, random)]
+        [*model.sites.wirings(site, present, random), *filter(None, [present])]
     ):
         if wiring == present or (wiring >= required and wiring.isdisjoint(incumbent.zeros)):
             options += _staged(incumbent, site, wiring)

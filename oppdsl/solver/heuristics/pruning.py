@@ -1,4 +1,4 @@
-"""Drops the PMUs that a solution can do without."""
+"""Drops the PMUs and wires that a solution can do without."""
 
 from __future__ import annotations
 
@@ -13,17 +13,24 @@ def prune(incumbent: Incumbent, solution: Solution, buses: Iterable[int]) -> Sol
     model, costs = incumbent.model, incumbent.costs
     sites, program = model.sites, model.program
     observed, chosen = model.observer.observed_set(solution), set(model.with_implied(solution))
-    placed = (c for c in sites.pmus_at(buses) if c in chosen and c not in incumbent.ones)
+    placed = (c for c in sites.columns_of(buses) if c in chosen and c not in incumbent.ones)
     movable = (column for column in placed if costs.get(column, 0) > 0)
-    for pmu in sorted(movable, key=lambda column: (-costs[column], len(sites.sees[column]))):
+    for column in sorted(movable, key=lambda c: (-costs[c], len(sites.sees.get(c, ())))):
         if not model.clock.remaining:
             break
-        bus = program.bus_of(pmu)
-        columns = {c for c in program.at_bus[bus] if c in chosen and c not in model.substations}
-        chosen -= columns
-        needed = any(row.slack(chosen) < 0 for row in program.touching(columns))
-        if needed or not observed.blind_without(bus).isdisjoint(model.targets):
-            chosen |= columns
-        else:
-            observed.change({bus: ()})
+        bus = program.bus_of(column)
+        own = frozenset(chosen.intersection(sites.columns_of([bus])))
+        kept = frozenset() if column in sites.sees else own - {column}
+        if bus in sites.inputs and kept:
+            kept = sites.inputs[bus].wiring((), kept)
+        dropped = sites.with_links(own) - sites.with_links(kept)
+        chosen -= dropped
+        broken = (row for row in program.touching(dropped) if row.slack(chosen) < 0)
+        view = model.observer.view(bus, kept)
+        if any(not program.rows[row].kept_by_moves for row in broken) or (
+            dropped and not observed.blind_without(bus, view).isdisjoint(model.targets)
+        ):
+            chosen |= dropped
+        elif dropped:
+            observed.change({bus: view})
     return frozenset(chosen)

@@ -81,7 +81,7 @@ class Windows:
             current = incumbent.current()
             columns = frozenset(c for bus in buses for c in program.at_bus.get(bus, ()))
             if among is not None:
-                columns -= frozenset(incumbent.model.sites.sees).difference(among)
+                columns -= frozenset(incumbent.model.sites.columns_of(buses)).difference(among)
             free = columns - (incumbent.ones & current) - (incumbent.zeros - current)
             rows = [*program.touching(free), *incumbent.conditions]
             scope = Scope(current - free, free)

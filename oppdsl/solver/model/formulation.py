@@ -8,10 +8,13 @@ from oppdsl.solver.clock import Clock
 from oppdsl.solver.model.families.budgets import add_budgets
 from oppdsl.solver.model.families.costs import add_costs
 from oppdsl.solver.model.families.coverage import add_coverage
+from oppdsl.solver.model.families.depth import add_depths
 from oppdsl.solver.model.families.merged import add_merged_matrix
+from oppdsl.solver.model.families.monitoring import add_monitoring
 from oppdsl.solver.model.families.observability import add_observability
 from oppdsl.solver.model.families.observed import add_observed_buses
 from oppdsl.solver.model.families.required_sites import add_required_sites
+from oppdsl.solver.model.families.requirements import add_requirements
 from oppdsl.solver.model.model import Model
 
 
@@ -21,18 +24,22 @@ def formulate(problem: Problem, clock: Clock) -> Model:
     add_observed_buses(model)
     add_observability(model)
     add_error_bounds(model)
+    add_depths(model)
     add_coverage(model)
+    add_monitoring(model)
     add_costs(model)
+    add_requirements(model)
     add_budgets(model)
     add_merged_matrix(model)
     return model
 
 
 def add_error_bounds(model: Model) -> None:
-    if model.problem.error_bounds:  # SciPy is slow to import
+    for view in (view for view in model.problem.views if view.error_bounds):
+        # SciPy is slow to import.
         from oppdsl.solver.model.families.accuracy import ErrorBounds
 
-        model.separators.append(ErrorBounds(model))
+        model.separators.append(ErrorBounds(model, view))
 
 
 def formulate_as_stated(problem: Problem, clock: Clock) -> Model:

@@ -27,7 +27,7 @@ class Separator:
         """Add the rows that most optima need. Buses outside `among` are observed anyway."""
 
     def separate(self, solution: Solution) -> list[Row]:
-        """Add and return rows that the solution breaks; none exactly when it keeps the rule."""
+        """Add and return rows, some of which the solution breaks; none if it keeps the rule."""
         return []
 
     def merit(self, column: int) -> float:
@@ -50,11 +50,13 @@ class Separator:
 class Model:
     def __init__(self, problem: Problem, clock: Clock) -> None:
         self.problem = problem
-        self.network = problem.network
+        self.network = problem.whole
         self.clock = clock
         self.program = Program()
         self.sites = Sites(problem, self.program)
-        self.observer = Observer(problem, self.program, self.sites, clock)
+        self.observers = [Observer(view, self.program, self.sites, clock) for view in problem.views]
+        self.observer = self.observers[0]
+        """That of the study's own grid."""
         self.targets = problem.buses_of(Observe)
         self.plan = Phase(0, self.sites.standing, {})
         self.stages: list[Phase] = []
@@ -64,7 +66,7 @@ class Model:
         self.prices: dict[int, int] = {}
         """In millionths."""
         self.substations: dict[int, list[int]] = {}
-        """For the column of each substation that has several sites, the columns of their PMUs."""
+        """Columns that are 1 when any of some PMUs of one substation stands, with those PMUs."""
 
     def permits(self, shortcut: Shortcut) -> bool:
         declared = (separator.permits for separator in self.separators)
@@ -114,7 +116,13 @@ class Model:
 
     def tracked(self) -> list[tuple[Observer, Phase]]:
         """Each grid and phase whose observed buses matter."""
-        return [(self.observer, phase) for phase in (self.plan, *self.stages)]
+        uncounted = self.plan._replace(observed={})
+        others = ((observer, uncounted) for observer in self.observers[1:])
+        return [*((self.observer, phase) for phase in (self.plan, *self.stages)), *others]
 
     def unobserved(self, solution: Solution) -> set[int]:
-        return set(self.observer.observed_set(solution).unknown)
+        """In any state."""
+        absent = (
+            (o, self.network.real_buses - o.problem.network.real_buses) for o in self.observers
+        )
+        return set[int]().union(*(o.observed_set(solution).unknown - gone for o, gone in absent))

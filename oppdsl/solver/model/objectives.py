@@ -9,9 +9,8 @@ from oppdsl.base.vocabulary import Goal
 from oppdsl.problem import Prices
 from oppdsl.solver.model.model import Model
 from oppdsl.solver.model.observer import Phase
+from oppdsl.solver.model.prices import MILLION, opening_prices
 from oppdsl.solver.model.program import Costs
-
-MILLION = 10**Prices.DECIMALS
 
 
 class Objective(NamedTuple):
@@ -27,10 +26,20 @@ class Objective(NamedTuple):
         return Prices.millionths(amount) // self.unit
 
 
-def stated(model: Model) -> Objective:
-    if model.problem.goal == Goal.OBSERVED:
+def stated(model: Model, goal: Goal | None = None) -> Objective:
+    """That of a goal, by default the study's first."""
+    goal = goal or model.problem.goal
+    if goal == Goal.OBSERVED:
         return weight(model, model.plan)
-    return cost(model) if model.problem.goal == Goal.COST else count(model)
+    others = {Goal.COST: cost, Goal.SUBSTATIONS: substations, Goal.REDUNDANCY: redundancy}
+    return others.get(goal, count)(model)
+
+
+def substations(model: Model) -> Objective:
+    """Σ substation[s] over those that have no PMU yet."""
+    sites, yards = model.sites, model.network.substations
+    bare = dict.fromkeys({*yards} - {yards[bus] for bus in sites.existing}, 1)
+    return Objective(opening_prices(model, {bus: sites.standing[bus] for bus in sites.open}, bare))
 
 
 def count(model: Model) -> Objective:
@@ -53,8 +62,8 @@ def weight(model: Model, phase: Phase) -> Objective:
 def redundancy(model: Model) -> Objective:
     """-Σ f(b): the SORI."""
     terms: dict[int, int] = {}
-    for bus in sorted(model.network.real_buses):
-        for column in model.sites.watching([bus]):
+    for bus in sorted(model.problem.network.real_buses):
+        for column in model.observer.watching([bus]):
             terms[column] = terms.get(column, 0) - 1
     return Objective(terms)
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Set
+from collections.abc import Iterable, Set
 from typing import NamedTuple
 
 from oppdsl.problem import Observe, Problem
@@ -27,7 +27,10 @@ class Phase(NamedTuple):
 
 
 class Observer:
+    """`problem` is as one state of the grid sees it, and circuits are that state's own."""
+
     def __init__(self, problem: Problem, program: Program, sites: Sites, clock: Clock) -> None:
+        self.problem = problem
         self.equations = Equations(problem)
         self.targets = problem.buses_of(Observe)
         self.followed = frozenset() if self.equations.simultaneous else self.targets
@@ -35,10 +38,18 @@ class Observer:
         self._program = program
         self._sites = sites
         self._clock = clock
+        every = range(len(problem.whole.branches) if problem.states else 0)
+        self._lacking = frozenset(every).difference(problem.whole_circuits)
         self._sets: dict[int, ObservedSet] = {}
         self._shown: dict[int, Solution] = {}
         self._seeds: list[BlindSet] = []
         self._seeded: Set[int] = frozenset()
+
+    def watching(
+        self, buses: Iterable[int], opened: int | None = None, standing: Standing | None = None
+    ) -> list[int]:
+        """Columns that sum to the number of PMUs that see some of the buses."""
+        return self._sites.watching(buses, standing, self._out(opened))
 
     def observed_set(self, solution: Solution, phase: Phase | None = None) -> ObservedSet:
         """That of a solution, brought up to date from the last one shown."""
@@ -57,8 +68,13 @@ class Observer:
         self._shown[number] = solution
         return observed
 
-    def view(self, site: int, solution: Solution) -> View:
-        return self._sites.view(site, solution)
+    def view(self, site: int, solution: Solution, opened: int | None = None) -> View:
+        return self._sites.view(site, solution, self._out(opened))
+
+    def _out(self, opened: int | None) -> Set[int]:
+        if opened is None:
+            return self._lacking
+        return self._lacking | {self.problem.whole_circuits[opened]}
 
     def small_blind_sets(self, among: Set[int]) -> list[BlindSet]:
         """Most optima turn out to need the rows of these."""

@@ -1,206 +1,233 @@
-"""The columns that say where PMUs stand and which branches they measure."""
+"""The columns that say where PMUs stand and which circuits they measure."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Iterator, Set
+from collections.abc import Iterable, Iterator, Sequence, Set
 from itertools import combinations
 from random import Random
 
 from oppdsl import problem as rules
 from oppdsl.grid.network import corridor
-from oppdsl.problem import Placement, Problem
-from oppdsl.solver.model.program import Family, Program, Solution, at_least, at_most, implies
+from oppdsl.problem import Circuits, Placement, Problem
+from oppdsl.solver.model.inputs import Inputs
+from oppdsl.solver.model.program import Family, Program, Solution, at_most, implies
 from oppdsl.solver.model.shortcuts import LISTED_IN_FULL
 from oppdsl.solver.observability.observed_set import View
 
 MOST_WIRINGS = 130
 
 ONE_PMU = Family("one_pmu", LISTED_IN_FULL, kept_by_moves=True)
-CHANNEL_NEEDS_PMU = Family("channel_needs_pmu", LISTED_IN_FULL, kept_by_moves=True)
-CHANNEL_LIMIT = Family("channel_limit", LISTED_IN_FULL, kept_by_moves=True)
 SEES_NEEDS_CHANNEL = Family("sees_needs_channel", LISTED_IN_FULL, kept_by_moves=True)
 
 Standing = dict[int, list[int]]
 """For each bus, columns of which at most one is 1, and one is exactly if a PMU stands there."""
+_Link = tuple[tuple[int, ...], tuple[int, ...]]
+"""A PMU's standing columns, and those that measure some circuits: it needs one of each."""
 
 
 class Sites:
-    """A site has one column, `pmu`, unless a channel limit makes it choose among its branches.
+    """A site has one column, `pmu`, unless it has to choose among its circuits.
 
-    Then it has a column for each way to wire it, with Σ pmu_measuring[p, ·] ≤ 1, which keeps the
-    rows pure covering rows. Where the ways are too many, it has `pmu` and a `channel` column for
-    each branch instead.
+    Under one limit it then has a column for each way to wire it, with Σ pmu_measuring[p, ·] ≤ 1,
+    which keeps the rows pure covering rows. Otherwise it has `pmu`, and its `Inputs`.
     """
 
     def __init__(self, problem: Problem, program: Program) -> None:
-        closed = problem.buses_of(rules.Forbid) | problem.existing
-        self.open = sorted(problem.network.real_buses - closed)
-        """Where a new PMU may go."""
+        self.problem, self.program, self.network = problem, program, problem.whole
         self.existing = problem.existing
-        self.program = program
-        self.network = problem.network
-        self.neighbours = problem.network.neighbours
-        self.limit = problem.channel_limit
+        self.open = sorted(self.network.real_buses - problem.buses_of(rules.Forbid) - self.existing)
+        """Where a new PMU may go."""
+        self.plain = not (problem.chooses_wiring or problem.wired)
+        """Whether every PMU measures all its circuits."""
         self.standing: Standing = {}
         self.sees: dict[int, View] = {}
         """For each of the standing columns, the buses that it alone puts in view."""
-        self.channels: dict[int, dict[int, int]] = {}
-        self.links: dict[tuple[tuple[int, ...], tuple[int, ...]], int] = {}
-        self._links_at: dict[int, list[tuple[tuple[int, ...], tuple[int, ...]]]] = {}
-        # An idle channel helps only to keep `cover … exactly`; otherwise all are used.
-        self._may_idle = any(rule.exactly for rule in problem.each(rules.Cover))
+        self.inputs: dict[int, Inputs] = {}
+        self.links: dict[_Link, int] = {}
+        self._links_at: dict[int, list[_Link]] = {}
+        self._partial: dict[int, Sequence[int]] = {}
+        """The circuits of each standing column that does not measure all of its bus's."""
+        # An input that is free stays idle only to keep `cover … exactly`.
+        covers = (rule for rule in problem.rules if isinstance(rule, rules.Cover))
+        self._may_idle = any(rule.exactly for rule in covers)
         for bus in sorted([*self.open, *self.existing]):
             self._add(bus)
 
     def pmus_at(self, buses: Iterable[int]) -> list[int]:
         return [column for bus in buses for column in self.standing.get(bus, ())]
 
-    def _add(self, bus: int) -> None:
-        around, program = self.neighbours[bus], self.program
-        if self.limit is None or (len(around) <= self.limit and not self._may_idle):
-            self.standing[bus] = [program.variable("pmu", bus)]
-            self.sees[self.standing[bus][0]] = (bus, *around)
-            return
-        most = min(self.limit, len(around))
-        sizes = range(0 if self._may_idle else most, most + 1)
-        if sum(math.comb(len(around), size) for size in sizes) > MOST_WIRINGS:
-            self._add_channels(bus, most)
-            return
-        ways = [way for size in sizes for way in combinations(around, size)]
-        self.standing[bus] = [program.variable("pmu_measuring", bus, *way) for way in ways]
-        program.add(ONE_PMU, at_most(self.standing[bus], 1))
-        self.sees.update(zip(self.standing[bus], ((bus, *way) for way in ways), strict=True))
+    def columns_of(self, buses: Iterable[int]) -> list[int]:
+        """Those of the PMUs at some buses, and of their inputs."""
+        own = [bus for bus in buses if bus in self.standing]
+        return self.pmus_at(own) + [
+            c for b in own if b in self.inputs for c in self.inputs[b].columns
+        ]
 
-    def _add_channels(self, bus: int, count: int) -> None:
-        """channel[p, n] ≤ pmu[p], and Σ channel[p, ·] = K·pmu[p]."""
-        program = self.program
-        pmu = program.variable("pmu", bus)
-        self.standing[bus], self.sees[pmu] = [pmu], (bus,)
-        self.channels[bus] = {n: program.variable("channel", bus, n) for n in self.neighbours[bus]}
-        for channel in self.channels[bus].values():
-            program.add(CHANNEL_NEEDS_PMU, implies(channel, [pmu]))
-        used = {**dict.fromkeys(self.channels[bus].values(), 1), pmu: -count}
-        program.add(CHANNEL_LIMIT, at_most(used, 0))
-        if not self._may_idle:
-            program.add(CHANNEL_LIMIT, at_least(used, 0))
+    def signals(self, bus: int) -> Iterator[tuple[int, Sequence[int]]]:
+        """Each column at a site, with its circuits. The standing ones measure the voltage too."""
+        for column in self.standing.get(bus, ()):
+            yield column, self._partial.get(column, self.network.circuits_at[bus])
+        for column, wire in self.inputs[bus].wires.items() if bus in self.inputs else ():
+            yield column, wire.circuits
+
+    def measuring(self, bus: int, circuits: Set[int]) -> list[int]:
+        """The columns at a site that measure any of some circuits."""
+        return [column for column, own in self.signals(bus) if not circuits.isdisjoint(own)]
+
+    def _add(self, bus: int) -> None:
+        problem, network = self.problem, self.network
+        priced = problem.prices.current and (bus not in self.existing or bus in problem.wired)
+        unlimited = problem.channel_limit is None and problem.current_limit is None
+        if not priced and (unlimited or bus in problem.wired):
+            self._add_standing("pmu", bus, problem.wired.get(bus))
+            return
+        if problem.current_limit is None:
+            around = (network.circuits[corridor(bus, far)] for far in network.neighbours[bus])
+            units, limit = list(around), problem.channel_limit
+        else:
+            units, limit = [[c] for c in network.circuits_at[bus]], problem.current_limit
+        most = min(len(units), len(units) if limit is None else limit)
+        sizes = range(0 if self._may_idle else most, most + 1)
+        both = problem.current_limit is not None and problem.channel_limit is not None
+        if priced or both or sum(math.comb(len(units), size) for size in sizes) > MOST_WIRINGS:
+            fixed = problem.wired.get(bus, frozenset())
+            pmu = self._add_standing("pmu", bus, fixed)
+            self.inputs[bus] = Inputs(problem, self.program, pmu, fixed, self._may_idle)
+        elif sizes.start == len(units):
+            self._add_standing("pmu", bus, None)
+        else:
+            for way in (way for size in sizes for way in combinations(units, size)):
+                self._add_standing("pmu_measuring", bus, [c for unit in way for c in unit])
+            self.program.add(ONE_PMU, at_most(self.standing[bus], 1))
+
+    def _add_standing(self, family: str, bus: int, circuits: Iterable[int] | None) -> int:
+        own = self.standing.setdefault(bus, [])
+        view = (
+            (bus, *self.network.neighbours[bus]) if circuits is None else self._view(bus, circuits)
+        )
+        if family == "pmu":
+            column = self.program.variable(family, bus)
+        else:
+            number = None if self.problem.current_limit is None else len(own) + 1
+            column = self.program.variable(family, *view, number=number)
+        own.append(column)
+        self.sees[column] = view
+        if circuits is not None:
+            self._partial[column] = sorted(circuits)
+        return column
 
     def watching(
-        self, buses: Iterable[int], standing: Standing | None = None, cut: tuple[int, ...] = ()
+        self, buses: Iterable[int], standing: Standing | None = None, out: Set[int] = frozenset()
     ) -> list[int]:
         """Columns that sum to the number of PMUs that see some of the buses.
 
-        `standing` are those of a stage; the corridor between the buses `cut` is out.
+        `standing` are those of a stage, and the circuits `out` are not in service.
         """
         standing, inside = self.standing if standing is None else standing, set(buses)
-        if self.limit is None and not cut:
-            sites = inside.union(*map(self.neighbours.__getitem__, inside))
+        network = self.network
+        if self.plain and not out:
+            sites = inside.union(*map(network.neighbours.__getitem__, inside))
             return [standing[site][0] for site in sites if site in standing]
-        outside: dict[int, list[int]] = {}
+        outside: dict[int, set[int]] = {}
         for bus in sorted(inside):
-            for site in self.neighbours[bus]:
-                if site in standing and site not in inside and not (site in cut and bus in cut):
-                    outside.setdefault(site, []).append(bus)
+            for circuit in network.circuits_at[bus]:
+                site = network.branches[circuit].far_from(bus)
+                if site in standing and site not in inside and circuit not in out:
+                    outside.setdefault(site, set()).add(circuit)
         columns = [column for bus in inside for column in standing.get(bus, ())]
-        for site, far in outside.items():
-            columns += standing[site] if self.limit is None else self._reaching(site, far, standing)
+        for site, circuits in outside.items():
+            columns += (
+                standing[site] if self.plain else self._reaching(site, circuits, standing[site])
+            )
         return columns
 
-    def _reaching(self, site: int, buses: list[int], standing: Standing) -> list[int]:
-        own = self.standing[site]
-        if site in self.channels:
-            wired = [self.channels[site][bus] for bus in buses]
-        else:
-            wired = [column for column in own if not set(buses).isdisjoint(self.sees[column])]
-        if wired == own:
-            return standing[site]
-        if standing[site] == own and (len(wired) == 1 or site not in self.channels):
+    def _reaching(self, site: int, circuits: set[int], standing: list[int]) -> list[int]:
+        own, wired = self.standing[site], self.measuring(site, circuits)
+        if wired[: len(own)] == own:
+            return standing
+        if not wired or (standing == own and (len(wired) == 1 or site not in self.inputs)):
             return wired
-        key = tuple(standing[site]), tuple(wired)
+        key = tuple(standing), tuple(wired)
         if key not in self.links:
-            stage = self.program.variables[standing[site][0]].stage
-            self.links[key] = self.program.variable("sees", site, *buses, stage=stage)
-            self._links_at.setdefault(site, []).append(key)
+            program, links = self.program, self._links_at.setdefault(site, [])
+            stage, buses = program.variables[standing[0]].stage, self._view(site, circuits)
+            number = len(links) + 1 if self.problem.wires_circuits or self.problem.states else None
+            self.links[key] = link = program.variable("sees", *buses, stage=stage, number=number)
+            links.append(key)
             for needed in key:
-                self.program.add(SEES_NEEDS_CHANNEL, implies(self.links[key], needed))
+                program.add(SEES_NEEDS_CHANNEL, implies(link, needed))
+            for column in wired if self._may_idle and not stage else ():
+                program.add(SEES_NEEDS_CHANNEL, implies(column, [link]))
         return [self.links[key]]
 
     def true_links(self, solution: Solution) -> list[int]:
-        return [
-            link
-            for (standing, wired), link in self.links.items()
-            if not solution.isdisjoint(standing) and not solution.isdisjoint(wired)
-        ]
+        return [link for key, link in self.links.items() if not any(map(solution.isdisjoint, key))]
 
     def with_links(self, columns: Solution) -> Solution:
         """One site's columns, with its `sees` columns."""
-        if not self.links:
+        if not self.links or not columns:
             return columns
         links = self._links_at.get(self.program.bus_of(next(iter(columns))), ())
         return columns.union(
             self.links[key] for key in links if not any(map(columns.isdisjoint, key))
         )
 
-    def columns_at(self, bus: int) -> list[int]:
-        return [*self.standing[bus], *self.channels.get(bus, {}).values()]
-
-    def columns_of(self, buses: Iterable[int]) -> list[int]:
-        return [column for bus in buses for column in self.columns_at(bus)]
-
     @property
-    def sampled(self) -> Iterable[int]:
-        return self.channels.keys()
+    def sampled(self) -> list[int]:
+        """The sites with too many wirings to list."""
+        return [bus for bus, inputs in self.inputs.items() if inputs.is_sampled(MOST_WIRINGS)]
 
-    def wirings(self, bus: int, random: Random) -> list[Solution]:
-        """The columns of each way to wire a PMU; where the ways are too many, of some."""
-        if bus not in self.channels:
-            return [frozenset([column]) for column in self.standing[bus]]
-        around = self.neighbours[bus]
-        drawn = (
-            random.sample(around, random.randint(0, len(around)) if self._may_idle else len(around))
-            for _ in range(MOST_WIRINGS)
+    def wirings(self, bus: int, present: Solution, random: Random) -> Iterable[Solution]:
+        """The columns of each way to wire a PMU, or of some."""
+        if bus in self.inputs:
+            return self.inputs[bus].wirings(MOST_WIRINGS, present, random)
+        return (frozenset([column]) for column in self.standing[bus])
+
+    def additions(self, column: int, chosen: Set[int], wanted: Set[int]) -> Solution:
+        """What it takes to make a column 1, if it can be. A new PMU also sees `wanted` buses."""
+        bus = self.program.bus_of(column)
+        placed = not chosen.isdisjoint(self.standing.get(bus, ()))
+        if bus not in self.inputs:
+            return frozenset([column] if column in self.sees and not placed else ())
+        inputs, links = self.inputs[bus], self._links_at.get(bus, ())
+        ways = next((key[1] for key in links if self.links[key] == column), (column,))
+        first = [each for each in ways if each in inputs.wires][:1]
+        more = self.with_links(
+            inputs.wiring([*first, *(() if placed else inputs.towards(wanted))], chosen)
         )
-        return [frozenset(self.wired_to(bus, order)) for order in drawn]
+        return more.difference(chosen) if column in more else frozenset()
 
-    def view(self, bus: int, solution: Set[int]) -> View:
+    def measured(self, bus: int, solution: Set[int]) -> Circuits:
+        return frozenset(c for column, own in self.signals(bus) if column in solution for c in own)
+
+    def view(self, bus: int, solution: Set[int], out: Set[int] = frozenset()) -> View:
         """What the PMU at a bus sees, or nothing if there is none."""
         for column in self.standing.get(bus, ()):
             if column in solution:
-                channels = self.channels.get(bus, {})
-                return *self.sees[column], *(far for far in channels if channels[far] in solution)
+                if bus in self.inputs or (
+                    out and not out.isdisjoint(self.network.circuits_at[bus])
+                ):
+                    return self._view(bus, self.measured(bus, solution).difference(out))
+                return self.sees[column]
         return ()
 
-    def signals(self, bus: int) -> Iterator[tuple[int, bool, list[int]]]:
-        """Each column at a site, with whether it measures the voltage, and which circuits."""
-        for column in self.standing.get(bus, ()):
-            yield column, True, self._circuits(bus, self.sees[column][1:])
-        for far, column in self.channels.get(bus, {}).items():
-            yield column, False, self._circuits(bus, [far])
-
-    def _circuits(self, bus: int, far_ends: Iterable[int]) -> list[int]:
-        return [each for far in far_ends for each in self.network.circuits[corridor(bus, far)]]
-
-    def wired_to(self, bus: int, wanted: Iterable[int]) -> list[int]:
-        """The columns of a PMU at a bus that measures as many as it can of some neighbours."""
-        ranks = dict.fromkeys(wanted)
-        if bus not in self.channels:
-            return [max(self.standing[bus], key=lambda c: len(ranks.keys() & self.sees[c]))]
-        channels = self.channels[bus]
-        order = [
-            far for far in {**ranks, **({} if self._may_idle else channels)} if far in channels
-        ]
-        return [*self.standing[bus], *(channels[far] for far in order[: self.limit])]
+    def _view(self, bus: int, circuits: Iterable[int]) -> View:
+        return bus, *sorted({self.network.branches[circuit].far_from(bus) for circuit in circuits})
 
     def placement(self, solution: Solution, standing: Standing | None = None) -> Placement:
         standing = self.standing if standing is None else standing
         pmus = [bus for bus, columns in standing.items() if not solution.isdisjoint(columns)]
-        wiring = {
-            bus: frozenset(self.view(bus, solution)[1:]) for bus in pmus if self.limit is not None
-        }
+        wiring = {} if self.plain else {bus: self.measured(bus, solution) for bus in pmus}
         return Placement(frozenset(pmus).difference(self.existing), wiring)
 
     def solution(self, placement: Placement) -> Solution:
         """The columns of as much of a placement as the rules allow."""
-        pmus = (placement.pmus | self.existing) & self.standing.keys()
-        wired = (self.wired_to(bus, sorted(placement.channels.get(bus, ()))) for bus in pmus)
-        return frozenset().union(*wired)
+        columns = set[int]()
+        for bus, wanted in self.problem.measured(placement).items():
+            if bus in self.inputs:
+                wires = self.inputs[bus].wires
+                columns |= self.inputs[bus].wiring(filter(wires.get, self.measuring(bus, wanted)))
+            elif bus in self.standing:
+                columns.add(min(self.signals(bus), key=lambda way: len(wanted ^ {*way[1]}))[0])
+        return frozenset(columns)

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Set
+from collections.abc import Callable, Iterator, Sequence, Set
 
-from oppdsl.grid.network import Network, corridor
+from oppdsl.problem import Observe
 from oppdsl.solver.clock import Clock
 from oppdsl.solver.observability.blind_sets import BlindSet, blind_sets_in
-from oppdsl.solver.observability.observed_set import ObservedSet
+from oppdsl.solver.observability.observed_set import ObservedSet, View
 
 
 def after_losses(
@@ -34,18 +34,35 @@ def after_losses(
             observed.change({pmu: view})
 
 
+def after_substations(
+    observed: ObservedSet, targets: Set[int], substations: Sequence[int], clock: Clock
+) -> Iterator[BlindSet]:
+    """Take away all the PMUs of each substation in turn."""
+    alone: dict[int, list[int]] = {}
+    for bus, watchers in enumerate(observed.watchers):
+        if len(yards := {substations[pmu] for pmu in watchers}) == 1:
+            alone.setdefault(yards.pop(), []).append(bus)
+    for buses in clock.paced(alone.values()):
+        if not (doubtful := observed.downstream(buses)).isdisjoint(targets):
+            yield from blind_sets_in(
+                observed.equations, observed.blind_among(doubtful), targets, clock
+            )
+
+
 def after_outages(
-    observed: ObservedSet, targets: Set[int], except_islanded: bool, clock: Clock
+    observed: ObservedSet, targets: Set[int], rule: Observe, view: Callable[..., View], clock: Clock
 ) -> Iterator[tuple[BlindSet, int]]:
-    """Each blind set with the branch whose outage makes it one."""
+    """Each blind set with the branch whose outage makes it one.
+
+    `view(pmu, opened=branch)` is what a PMU still sees.
+    """
     equations = observed.equations
     network = equations.network
-    for branch in range(len(network.branches)):
-        ends = severed(network, branch)
-        if not ends and not equations.simultaneous:
-            continue
+    for branch in rule.opened(network):
+        ends = network.branches[branch][:2]
         pairs = zip(ends, ends[::-1], strict=True)
-        unseen = [bus for bus, far in pairs if observed.watchers[bus] == [far]]
+        alone = [(bus, far) for bus, far in pairs if observed.watchers[bus] == [far]]
+        unseen = [bus for bus, far in alone if bus not in view(far, opened=branch)]
         doubtful = observed.downstream(unseen + observed.derived_by(equations.across(branch)))
         if doubtful.isdisjoint(targets):
             continue
@@ -53,13 +70,7 @@ def after_outages(
         with equations.during_outage(branch):
             unknown = observed.blind_among(doubtful)
             lost = unknown & targets
-            if lost and except_islanded:
+            if lost and rule.except_islanded:
                 lost -= network.cut_off(branch)
             found = list(blind_sets_in(equations, unknown, lost, clock))
         yield from ((blind, branch) for blind in found)
-
-
-def severed(network: Network, branch: int) -> tuple[int, ...]:
-    """The ends of a branch, unless a parallel circuit keeps them joined."""
-    ends = network.branches[branch][:2]
-    return ends if len(network.circuits[corridor(*ends)]) == 1 else ()

@@ -72,8 +72,9 @@ class ObservedSet:
         derived = (bus for equation in equations for bus in self.yields.get(equation, ()))
         return [bus for bus in derived if not self.watchers[bus]]
 
-    def blind_without(self, pmu: int) -> set[int]:
-        return self.blind_among(self.downstream(self.seen_by_few(pmu)))
+    def blind_without(self, pmu: int, still_seen: View = ()) -> set[int]:
+        lost = (bus for bus in self.seen_by_few(pmu) if bus not in still_seen)
+        return self.blind_among(self.downstream(lost))
 
     def blind_among(self, doubtful: set[int]) -> set[int]:
         """What would be unknown around some buses, were they no longer known as they are now."""

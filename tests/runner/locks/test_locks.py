@@ -11,7 +11,7 @@ from oppdsl.compiler.networks import Networks
 from oppdsl.problem import Placement
 from oppdsl.runner.scenarios import prepare
 from oppdsl.runner.task import Task, run_task
-from tests import oracle
+from tests import drawing, oracle
 from tests.grid.samples import MATPOWER
 from tests.solver.test_properties import load
 
@@ -41,7 +41,7 @@ def test_a_changed_grid_fails_the_test_and_is_repaired_with_the_fewest_moves(wri
     assert "+ 117" in cli("diff", before, LOCK).out
 
 
-@given(oracle.studies(), st.data())
+@given(drawing.studies(), st.data())
 def test_the_optimum_keeps_as_many_locked_pmus_as_any_can(case, data):
     optima = oracle.optima(case)
     if optima and all(case.prices) and case.goal != "maximize observed":

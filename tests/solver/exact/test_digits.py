@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 import oppdsl
 from oppdsl.solver.exact.digits import SmallProgram
 from oppdsl.solver.model.program import at_least
-from tests import oracle
+from tests import drawing
 from tests.solver.test_properties import MORE, agrees_with_brute_force
 
 FAULTS = Path(__file__).parents[1] / "faults"
@@ -34,7 +34,7 @@ def near_ties(draw, size):
 
 
 @MORE
-@given(oracle.studies(bounded=False), st.data())
+@given(drawing.studies(bounded=False), st.data())
 def test_near_ties_at_every_magnitude_equal_brute_force(case, data):
     size = len(case.ids)
     prices, weights = data.draw(near_ties(size)), data.draw(near_ties(size))

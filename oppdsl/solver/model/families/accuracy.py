@@ -11,6 +11,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 from threadpoolctl import ThreadpoolController
 
+from oppdsl.problem import Problem
 from oppdsl.solver.model.model import Model, Separator
 from oppdsl.solver.model.program import Family, Row, Solution, at_least
 from oppdsl.solver.model.shortcuts import Shortcut
@@ -32,22 +33,26 @@ Bounds = Mapping[int, float]
 class ErrorBounds(Separator):
     permits = ERROR_BOUND.permits
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: Model, problem: Problem) -> None:
+        """`problem` is as one state of the grid sees it."""
         self.program = model.program
         self.sites = model.sites
-        self.neighbours = model.network.neighbours
+        self.neighbours = problem.network.neighbours
         self.clock = model.clock
-        self.variances = Variances(model.problem)
+        self.variances = Variances(problem)
         self.intact: dict[int, float] = {}
         self.after_loss: dict[int, float] = {}
-        for rule in sorted(model.problem.error_bounds, key=lambda rule: -(rule.within or 0)):
+        for rule in sorted(problem.error_bounds, key=lambda rule: -(rule.within or 0)):
             bounds = dict.fromkeys(rule.buses, (rule.within or 0) * _ROUND_OFF)
             self.intact.update(bounds)
             self.after_loss.update(bounds if rule.losses else {})
+        own = problem.own_circuits
         self._devices = {
             bus: {
-                c: self.variances.signals(bus, voltage, circuits)
-                for c, voltage, circuits in self.sites.signals(bus)
+                column: self.variances.signals(
+                    bus, column in self.sites.sees, [own[c] for c in circuits if c in own]
+                )
+                for column, circuits in self.sites.signals(bus)
             }
             for bus in self.sites.standing
         }

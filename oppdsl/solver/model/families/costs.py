@@ -1,40 +1,28 @@
-"""What each column costs, and the substations that new PMUs open."""
+"""Prices the columns, where a study's objective, limits or stages ask."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable
 
-from oppdsl import problem as rules
 from oppdsl.base.vocabulary import Goal
+from oppdsl.problem import LimitCost
+from oppdsl.solver.model.families.requirements import REQUIRE
 from oppdsl.solver.model.model import Model, Separator
-from oppdsl.solver.model.program import Family, Row, at_least, at_most
-from oppdsl.solver.model.shortcuts import LISTED_IN_FULL, Shortcut
-
-OPENS_SUBSTATION = Family("opens_substation", LISTED_IN_FULL, kept_by_moves=True)
+from oppdsl.solver.model.prices import prices_within
+from oppdsl.solver.model.program import Row, at_least
+from oppdsl.solver.model.shortcuts import Shortcut
 
 
 def add_costs(model: Model) -> None:
-    """pmu[b] ≤ substation[s] for each site b of s; a lone site bears the cost itself."""
-    problem, prices, sites = model.problem, model.problem.prices, model.sites
-    if not (problem.goal == Goal.COST or problem.each(rules.LimitCost) or problem.stages):
-        return
-    members: dict[int, list[int]] = {}
-    for bus in sites.open:
-        model.prices.update(dict.fromkeys(sites.pmus_at([bus]), prices.millionths(prices.pmu[bus])))
-        if prices.substation and model.network.substations[bus] in prices.substation:
-            members.setdefault(model.network.substations[bus], []).append(bus)
-    for substation, buses in members.items():
-        if len(buses) == 1:
-            for column in sites.pmus_at(buses):
-                model.prices[column] += prices.millionths(prices.substation[substation])
-            continue
-        opened = model.program.variable("substation", substation)
-        model.substations[opened] = sites.pmus_at(buses)
-        model.prices[opened] = prices.millionths(prices.substation[substation])
-        for bus in buses:
-            terms = {**dict.fromkeys(sites.pmus_at([bus]), 1), opened: -1}
-            model.program.add(OPENS_SUBSTATION, at_most(terms, 0))
-    if model.substations:
+    problem = model.problem
+    if (
+        Goal.COST in problem.goals
+        or problem.each(LimitCost)
+        or problem.stages
+        or problem.prices.current
+    ):
+        model.prices = prices_within(model, model.network.real_buses)
+    if model.prices.keys() & model.substations:
         model.separators.append(Openings(model))
 
 
@@ -48,11 +36,16 @@ class Openings(Separator):
 
     def __init__(self, model: Model) -> None:
         self.program, self.sites = model.program, model.sites
-        self._opens = {pmu: each for each, pmus in model.substations.items() for pmu in pmus}
+        self._opens = {
+            model.program.bus_of(pmu): opened
+            for opened in model.prices.keys() & model.substations
+            for pmu in model.substations[opened]
+        }
         self._rows: dict[Row, list[Row]] = {}
 
     def tightening(self, buses: Iterable[int]) -> list[Row]:
-        rows = [row for row in self.program.touching(self.sites.pmus_at(buses)) if not row.weights]
+        near = self.program.touching(self.sites.pmus_at(buses))
+        rows = [row for row in near if not row.weights and self.program.rows[row] != REQUIRE]
         self._rows.update((row, self._tightened(row)) for row in rows if row not in self._rows)
         return list(dict.fromkeys(each for row in rows for each in self._rows[row]))
 
@@ -60,7 +53,9 @@ class Openings(Separator):
         """A row that asks for several PMUs also asks for one fewer without any one site."""
         members: dict[int, list[int]] = {}
         for column in row.columns:
-            members.setdefault(self._opens.get(column, column), []).append(column)
+            members.setdefault(self._opens.get(self.program.bus_of(column), column), []).append(
+                column
+            )
         rows = [self._merged(members, row.bound)]
         for lone in (key for key in members if len(members[key]) == 1 and row.bound > 1):
             rest = {key: columns for key, columns in members.items() if key != lone}

@@ -13,9 +13,10 @@ AT_MOST = Family("cover", LISTED_IN_FULL)
 
 def add_coverage(model: Model) -> None:
     """f(b) ≥ K, and for `exactly` also f(b) ≤ K, where f(b) counts the PMUs that see b."""
-    for rule in model.problem.each(rules.Cover):
-        for bus in sorted(rule.buses):
-            watching = model.sites.watching([bus])
-            model.program.add(AT_LEAST, at_least(watching, rule.count))
-            if rule.exactly:
-                model.program.add(AT_MOST, at_most(watching, rule.count))
+    for observer in model.observers:
+        for rule in observer.problem.each(rules.Cover):
+            for bus in sorted(rule.buses):
+                watching = observer.watching([bus])
+                model.program.add(AT_LEAST, at_least(watching, rule.count))
+                if rule.exactly:
+                    model.program.add(AT_MOST, at_most(watching, rule.count))

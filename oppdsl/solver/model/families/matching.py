@@ -24,7 +24,6 @@ class Matching(Separator):
 
     def __init__(self, model: Model, phase: Phase) -> None:
         self.program = model.program
-        self.sites = model.sites
         self.observer = model.observer
         self.equations = model.observer.equations
         self.clock = model.clock
@@ -41,7 +40,7 @@ class Matching(Separator):
         for bus in self.clock.paced(sorted(wanted - self._of_bus.keys())):
             keys = ((equation, bus) for equation in self.equations.holding[bus])
             if yields := [self._columns[key] for key in keys if key in self._columns]:
-                sources = self.sites.watching([bus], self.phase.standing) + yields
+                sources = self.observer.watching([bus], None, self.phase.standing) + yields
                 if bus in self.targets:
                     self._of_bus[bus] = at_least(sources, 1)
                 else:

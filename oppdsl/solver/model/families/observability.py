@@ -1,108 +1,128 @@
 """`observe S`, in the intact grid and after failures.
 
-With f(B) the number of PMUs on or next to a set of buses, each blind set B that meets S needs
+With f(B) the number of PMUs that see a set of buses, each blind set B that meets S needs
 
-    f(B) ≥ 1 + K    to survive the loss of any K PMUs, and
-    f(B) ≥ 1        without the branch, for the blind sets of each outage.
+    f(B) ≥ 1 + K    to survive the loss of any K PMUs,
+    f(B) ≥ 1        without the PMUs of each substation, and
+    f(B) ≥ 1        without the circuit, for the blind sets of each outage.
 """
 
 from __future__ import annotations
 
-from collections.abc import Set
+from collections.abc import Iterator, Set
+from functools import partial
 
-from oppdsl.grid.network import corridor
 from oppdsl.problem import Observe
 from oppdsl.solver.model.families.matching import Matching
 from oppdsl.solver.model.model import Model, Separator
+from oppdsl.solver.model.observer import Observer
 from oppdsl.solver.model.program import Family, Row, Solution, at_least
 from oppdsl.solver.model.shortcuts import Shortcut
+from oppdsl.solver.observability import contingencies
 from oppdsl.solver.observability.blind_sets import BlindSet, blind_sets_in
-from oppdsl.solver.observability.contingencies import after_losses, after_outages, severed
 
 OBSERVE = Family("observe", Shortcut.ALL)
 OBSERVE_AFTER_OUTAGE = Family("observe_after_outage", Shortcut.PRUNING)
+OBSERVE_AFTER_SUBSTATION = Family("observe_after_substation_loss", Shortcut.PRUNING)
 
 
 def add_observability(model: Model) -> None:
-    model.separators.insert(0, Observability(model))
-    if model.sites.limit is not None and not model.plan.observed:
+    model.separators[:0] = (Observability(model, observer) for observer in model.observers)
+    if model.problem.chooses_wiring and not model.plan.observed:
         model.separators.append(Matching(model, model.plan))
 
 
 class Observability(Separator):
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: Model, observer: Observer) -> None:
         self.program = model.program
         self.sites = model.sites
-        self.network = model.network
-        self.observer = model.observer
-        self.equations = model.observer.equations
+        self.network = observer.problem.network
+        self.substations = model.network.substations
+        self.observer = observer
+        self.equations = observer.equations
         self.clock = model.clock
-        self.rules = model.problem.each(Observe)
-        self.targets = model.targets
+        self.rules = observer.problem.each(Observe)
+        self.targets = observer.targets
         self.permits = self._permits()
+        self._failing = [rule for rule in self.rules if rule.has_failures]
         self._seeded: set[BlindSet] = set()
 
     def _permits(self) -> Shortcut:
-        if any(rule.losses or rule.outages for rule in self.rules):
-            return Shortcut.PRUNING
         permits = Shortcut.PRUNING
-        if self.sites.limit is None:
+        if any(rule.has_failures for rule in self.rules):
+            return permits
+        if self.sites.plain and not self.observer.problem.states:
             permits |= Shortcut.PRESOLVE | Shortcut.DOMINANCE
         return permits if self.equations.groups else permits | Shortcut.ONE_ROUND
 
     def sufficient(self) -> list[Row]:
         """See every target directly, with no help from the equations."""
         return [
-            at_least(self.sites.watching([bus]), 1 + max(rule.losses, rule.outages))
-            for rule in self.rules
-            for bus in sorted(rule.buses)
+            at_least(self.observer.watching([bus]), 1 + max(r.losses, r.outages, r.substations))
+            for r in self.rules
+            for bus in sorted(r.buses)
         ]
 
     def seed(self, among: Set[int]) -> None:
         for blind in self.clock.paced(self.observer.small_blind_sets(among)):
             if blind not in self._seeded and not blind.isdisjoint(self.targets):
                 self._require(blind)
-                self._seed_outages(blind)
+                for rule in (
+                    r for r in self._failing if r.outages and not blind.isdisjoint(r.buses)
+                ):
+                    self._seed_outages(blind, rule)
                 self._seeded.add(blind)
 
     def separate(self, solution: Solution) -> list[Row]:
-        observed = self.observer.observed_set(solution)
-        rows = self._rows_in(observed.unknown, self.targets)
-        for rule in (rule for rule in self.rules if rule.losses or rule.outages):
+        observed, clock = self.observer.observed_set(solution), self.clock
+        found = list(blind_sets_in(self.equations, observed.unknown, self.targets, clock))
+        rows = []
+        for rule in self._failing:
             targets = rule.buses - observed.unknown
             if rule.losses:
-                rows += map(self._require, after_losses(observed, targets, rule.losses, self.clock))
+                found += contingencies.after_losses(observed, targets, rule.losses, clock)
+            if rule.substations:
+                found += contingencies.after_substations(observed, targets, self.substations, clock)
             if rule.outages:
-                found = after_outages(observed, targets, rule.except_islanded, self.clock)
-                rows += (self._require_despite(blind, branch) for blind, branch in found)
+                view = partial(self.observer.view, solution=solution)
+                outages = contingencies.after_outages(observed, targets, rule, view, clock)
+                rows += [self._require_despite(blind, branch) for blind, branch in outages]
+        return [row for blind in found for row in self._require(blind)] + rows
+
+    def _require(self, blind: BlindSet) -> list[Row]:
+        rules = [rule for rule in self._failing if not blind.isdisjoint(rule.buses)]
+        losses = max((max(rule.losses, rule.substations) for rule in rules), default=0)
+        rows = [at_least(self.observer.watching(blind), losses + 1)]
+        self.program.add(OBSERVE, rows[0])
+        if any(rule.substations for rule in rules):
+            rows += self._require_apart(rows[0].columns)
         return rows
 
-    def _rows_in(self, unknown: set[int], targets: Set[int]) -> list[Row]:
-        return list(map(self._require, blind_sets_in(self.equations, unknown, targets, self.clock)))
-
-    def _require(self, blind: BlindSet) -> Row:
-        losses = max(rule.losses for rule in self.rules if not blind.isdisjoint(rule.buses))
-        row = at_least(self.sites.watching(blind), losses + 1)
-        self.program.add(OBSERVE, row)
-        return row
+    def _require_apart(self, watching: tuple[int, ...]) -> Iterator[Row]:
+        """A substation with one site among them is taken care of by f(B) ≥ 2."""
+        sites = [self.program.bus_of(column) for column in watching]
+        yards = [self.substations[site] for site in sorted(set(sites))]
+        for yard in dict.fromkeys(yard for yard in yards if yards.count(yard) > 1):
+            pairs = zip(watching, sites, strict=True)
+            row = at_least((c for c, site in pairs if self.substations[site] != yard), 1)
+            self.program.add(OBSERVE_AFTER_SUBSTATION, row)
+            yield row
 
     def _require_despite(self, blind: BlindSet, branch: int) -> Row:
-        row = at_least(self.sites.watching(blind, cut=severed(self.network, branch)), 1)
+        row = at_least(self.observer.watching(blind, branch), 1)
         self.program.add(OBSERVE_AFTER_OUTAGE, row)
         return row
 
-    def _seed_outages(self, blind: BlindSet) -> None:
+    def _seed_outages(self, blind: BlindSet, rule: Observe) -> None:
         """The outages at the border of a blind set that leave it blind."""
         network = self.network
-        for rule in self.rules:
-            if not rule.outages or blind.isdisjoint(rule.buses):
+        for branch in (circuit for bus in blind for circuit in network.circuits_at[bus]):
+            counts = rule.circuits is None or branch in rule.circuits
+            if not counts or blind.issuperset(network.branches[branch][:2]):
                 continue
-            border = ((b, far) for b in blind for far in network.neighbours[b] if far not in blind)
-            for ends in border:
-                branch = network.circuits[corridor(*ends)][0]
-                with self.equations.during_outage(branch):
-                    if self.equations.blind_within(blind) != blind:
-                        continue
-                spared = network.cut_off(branch) if rule.except_islanded else frozenset()
-                if rule.buses & blind - spared:
-                    self._require_despite(blind, branch)
+            with self.equations.during_outage(branch):
+                if self.equations.blind_within(blind) != blind:
+                    continue
+            spared = network.cut_off(branch) if rule.except_islanded else frozenset()
+            if rule.buses & blind - spared:
+                self._require_despite(blind, branch)

@@ -1,10 +1,11 @@
-"""The columns that count observed buses, for `maximize observed` and for stages."""
+"""The columns that count observed buses, for objectives, requirements and stages."""
 
 from __future__ import annotations
 
 from collections.abc import Set
 
 from oppdsl.base.vocabulary import Goal
+from oppdsl.problem import Require
 from oppdsl.solver.model.families.matching import Matching
 from oppdsl.solver.model.model import Model, Separator
 from oppdsl.solver.model.observer import Phase
@@ -15,12 +16,14 @@ OBSERVED_NEEDS_PMU = Family("observed_needs_pmu", kept_by_moves=True)
 
 
 def add_observed_buses(model: Model) -> None:
-    if model.problem.goal == Goal.OBSERVED:
+    inequalities = (each for rule in model.problem.each(Require) for each in rule.inequalities())
+    required = any(term.measure == "observed" for each in inequalities for term in each.terms)
+    if required or Goal.OBSERVED in model.problem.goals:
         count_observed(model, model.plan)
 
 
 def count_observed(model: Model, phase: Phase) -> None:
-    for bus in sorted(model.network.real_buses):
+    for bus in sorted(model.problem.network.real_buses):
         phase.observed[bus] = model.program.variable("observed", bus, stage=phase.number)
     model.separators.append(Matching(model, phase))
     model.separators.append(ObservedBuses(model, phase))
@@ -33,7 +36,6 @@ class ObservedBuses(Separator):
 
     def __init__(self, model: Model, phase: Phase) -> None:
         self.program = model.program
-        self.sites = model.sites
         self.observer = model.observer
         self.clock = model.clock
         self.phase = phase
@@ -53,6 +55,9 @@ class ObservedBuses(Separator):
         return solution.difference(columns.values()).union(true)
 
     def _require(self, blind: BlindSet) -> None:
-        columns, watching = self.phase.observed, self.sites.watching(blind, self.phase.standing)
+        columns, watching = (
+            self.phase.observed,
+            self.observer.watching(blind, None, self.phase.standing),
+        )
         for bus in sorted(filter(columns.__contains__, blind)):
             self.program.add(OBSERVED_NEEDS_PMU, implies(columns[bus], watching))

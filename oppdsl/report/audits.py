@@ -1,0 +1,62 @@
+"""An audit, for the terminal and as CSV."""
+
+from __future__ import annotations
+
+from oppdsl.base.diagnostics import counted, listing
+from oppdsl.grid.network import Network
+from oppdsl.report import wording
+from oppdsl.report.console import fact, line
+from oppdsl.report.tables import csv_text
+from oppdsl.report.terminal import show_checks
+from oppdsl.results.audit import Audit
+
+CSV_COLUMNS = (
+    *("bus", "name", "substation", "kv", "pmu", "observed", "error"),
+    *("loss_blinds", "critical_measurements", "next_gain"),
+)
+CSV_MARK = ",".join(CSV_COLUMNS[:6])
+_MOST = 5
+
+
+def show_audit(audit: Audit) -> None:
+    line(
+        (audit.study, "bold"), f": an audit of {counted(len(audit.pmus), 'PMU')} on {audit.network}"
+    )
+    fact("Observed", f"{audit.observed:,} of {audit.buses:,} buses, SORI {audit.verdict.sori:,}")
+    if audit.unobserved:
+        fact("Blind", listing(audit.unobserved, 12))
+    if audit.accuracy:
+        fact("Error", wording.accuracy(audit.accuracy))
+    fragile, critical = audit.single_points, audit.critical_measurements
+    fact("Losses", f"{len(fragile):,} of the PMUs would leave buses blind by failing alone")
+    for pmu in fragile[:_MOST]:
+        blind = audit.losses[pmu]
+        fact("", f"PMU {pmu} blinds {counted(len(blind), 'bus')}: {listing(blind, 8)}")
+    fact("Unchecked", f"{counted(len(critical), 'measurement')} whose bad data cannot be detected")
+    if critical:
+        fact("", listing(map(wording.signal, critical), _MOST))
+    sites = (f"{each.bus} (+{each.gain:,})" for each in audit.next[:_MOST])
+    fact(
+        "Next",
+        f"a PMU observes most at {listing(sites)}" if audit.next else "no site observes more",
+    )
+    show_checks("Rules", audit.verdict.rules)
+
+
+def audit_csv(audit: Audit, network: Network) -> str:
+    """A row for each bus."""
+    blind, gains = set(audit.unobserved), dict(audit.next)
+    errors = audit.accuracy.errors if audit.accuracy else {}
+    critical: dict[object, list[str]] = {}
+    for signal in audit.critical_measurements:
+        critical.setdefault(signal.bus, []).append(wording.signal(signal))
+
+    def row(position: int) -> list[object]:
+        bus = network.buses[position]
+        return [
+            *(bus.id, bus.name, network.substation_names[position], bus.kv),
+            *(bus.id in audit.losses, bus.id not in blind, errors.get(bus.id)),
+            *(audit.losses.get(bus.id), critical.get(bus.id), gains.get(bus.id)),
+        ]
+
+    return csv_text(CSV_COLUMNS, map(row, network.by_substation(network.real_buses)))

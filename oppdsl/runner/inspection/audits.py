@@ -1,0 +1,58 @@
+"""Judges a fleet as it is."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+from oppdsl.base.diagnostics import Span, error
+from oppdsl.base.ids import BusId, id_order
+from oppdsl.language.schema import origin
+from oppdsl.results.audit import Audit, NextSite, Signal
+from oppdsl.runner.placements import Wires, named_placement, with_wiring
+from oppdsl.runner.scenarios import Scenario
+from oppdsl.solver.next_sites import gains
+from oppdsl.verifier.criticality import critical_measurements
+from oppdsl.verifier.judge import Judge
+
+_NEXT_SITES = 10
+
+
+def audit(scenario: Scenario, pmus: Iterable[BusId], channels: Wires | None) -> Audit:
+    compiled, problem = scenario.compiled, scenario.compiled.problem
+    placement = named_placement(problem, pmus, channels)
+    if not placement.pmus and not problem.existing:
+        remedy = (
+            "add 'existing pmu at […]' or 'existing pmus from \"fleet.csv\"', or give some PMUs"
+        )
+        raise error("there are no PMUs to audit", Span(str(origin(compiled.study).path)), remedy)
+    placement = with_wiring(problem, placement, compiled.study.solver.time_limit, rewire=False)
+    judge, network = Judge(problem, placement), problem.network
+    verdict, derivation = judge.verdict(network.has_impedances), judge.own.derivation
+    ids = [bus.id for bus in network.buses]
+    losses = {
+        ids[pmu]: tuple(network.ids(derivation.without_pmus(pmu).blind() & judge.own.seen))
+        for pmu in sorted(judge.wiring, key=lambda pmu: id_order(ids[pmu]))
+    }
+    critical = (
+        Signal(
+            ids[bus],
+            kind,
+            None if far is None else ids[far],
+            None if c is None else network.circuit_id(c),
+        )
+        for kind, bus, far, c in critical_measurements(derivation)
+    )
+    found = gains(problem, frozenset(judge.wiring), frozenset(derivation.blind()))
+    best = sorted(found, key=lambda bus: (-found[bus], id_order(ids[bus])))[:_NEXT_SITES]
+    return Audit(
+        study=scenario.study_name,
+        scenario=scenario.name,
+        network=network.name,
+        pmus=tuple(losses),
+        verdict=verdict,
+        losses=losses,
+        critical_measurements=tuple(sorted(critical, key=lambda each: id_order(each.bus))),
+        signals=sum(1 + len(circuits) for circuits in derivation.wiring.values()),
+        next=tuple(NextSite(ids[bus], found[bus]) for bus in best),
+        warnings=(*compiled.warnings, *verdict.warnings),
+    )

@@ -1,0 +1,19 @@
+"""`monitor B`."""
+
+from __future__ import annotations
+
+from oppdsl.problem import Monitor
+from oppdsl.solver.model.model import Model
+from oppdsl.solver.model.program import Family, at_least
+from oppdsl.solver.model.shortcuts import Shortcut
+
+MONITOR = Family("monitor", Shortcut.ALL)
+
+
+def add_monitoring(model: Model) -> None:
+    """Σ ≥ 1 over the columns that measure the circuit, at the ends that will do."""
+    for view in model.problem.views:
+        for circuit, ends in (demand for rule in view.each(Monitor) for demand in rule.demands):
+            wanted = {view.whole_circuits[circuit]}
+            columns = [column for end in ends for column in model.sites.measuring(end, wanted)]
+            model.program.add(MONITOR, at_least(columns, 1))

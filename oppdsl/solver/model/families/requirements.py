@@ -1,0 +1,43 @@
+"""`require`: any linear comparison of counts and costs."""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from fractions import Fraction
+
+from oppdsl.problem import Inequality, Require, Term
+from oppdsl.solver.model.model import Model
+from oppdsl.solver.model.prices import MILLION, prices_within
+from oppdsl.solver.model.program import Costs, Family, Row, at_least
+from oppdsl.solver.model.shortcuts import LISTED_IN_FULL
+
+REQUIRE = Family("require", LISTED_IN_FULL)
+
+
+def add_requirements(model: Model) -> None:
+    for rule in model.problem.each(Require):
+        for inequality in rule.inequalities():
+            model.program.add(REQUIRE, _row(model, inequality))
+
+
+def _row(model: Model, inequality: Inequality) -> Row:
+    """In the smallest whole numbers."""
+    weights: dict[int, Fraction] = defaultdict(Fraction)
+    for term in inequality.terms:
+        factor = term.factor / (MILLION if term.measure == "cost" else 1)
+        for column, amount in _columns(model, term).items():
+            weights[column] += factor * amount
+    common = math.gcd(*(weight.numerator for weight in weights.values())) or 1
+    unit = Fraction(common, math.lcm(*(weight.denominator for weight in weights.values())))
+    least = -inequality.constant / unit
+    bound = math.floor(least) + 1 if inequality.strict else math.ceil(least)
+    return at_least({column: int(weight / unit) for column, weight in weights.items()}, bound)
+
+
+def _columns(model: Model, term: Term) -> Costs:
+    if term.measure == "cost":
+        return prices_within(model, term.buses, exact=True)
+    if term.measure == "observed":
+        return {model.plan.observed[bus]: 1 for bus in term.buses}
+    return dict.fromkeys(model.sites.pmus_at(term.buses), 1)

@@ -1,0 +1,66 @@
+"""What each column costs, and the columns of the substations that new PMUs open."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterable, Mapping, Set
+
+from oppdsl.problem import Prices
+from oppdsl.solver.model.model import Model
+from oppdsl.solver.model.program import Family, at_most, implies
+from oppdsl.solver.model.shortcuts import LISTED_IN_FULL
+
+MILLION = 10**Prices.DECIMALS
+OPENS_SUBSTATION = Family("opens_substation", LISTED_IN_FULL, kept_by_moves=True)
+
+
+def prices_within(model: Model, buses: Set[int], exact: bool = False) -> dict[int, int]:
+    """In millionths, of what is new at some buses and of the substations that it opens."""
+    prices, sites = model.problem.prices, model.sites
+    new = [bus for bus in sites.open if bus in buses]
+    amounts = Counter({c: Prices.millionths(prices.pmu[b]) for b in new for c in sites.standing[b]})
+    for bus in buses & sites.inputs.keys() if prices.current else ():
+        if bus not in sites.existing or bus in model.problem.wired:
+            amounts.update(
+                dict.fromkeys(sites.inputs[bus].wires, Prices.millionths(prices.current[bus]))
+            )
+    openings = {yard: Prices.millionths(amount) for yard, amount in prices.substation.items()}
+    amounts.update(
+        opening_prices(model, {bus: sites.standing[bus] for bus in new}, openings, exact)
+    )
+    return dict(amounts)
+
+
+def opening_prices(
+    model: Model, sites: Mapping[int, list[int]], amounts: Mapping[int, int], exact: bool = False
+) -> dict[int, int]:
+    """Each substation's amount, on a column that its sites open; a lone site bears it itself."""
+    members: dict[int, list[list[int]]] = {}
+    for bus, columns in sites.items() if amounts else ():
+        if (yard := model.network.substations[bus]) in amounts:
+            members.setdefault(yard, []).append(columns)
+    known = {tuple(pmus): column for column, pmus in model.substations.items()}
+    prices = {}
+    for yard, own in members.items():
+        pmus = [column for columns in own for column in columns]
+        if len(own) == 1:
+            prices.update(dict.fromkeys(pmus, amounts[yard]))
+            continue
+        opened = known[tuple(pmus)] if tuple(pmus) in known else _open(model, yard, own)
+        prices[opened] = amounts[yard]
+        if exact:
+            model.program.add(OPENS_SUBSTATION, implies(opened, pmus))
+    return prices
+
+
+def _open(model: Model, yard: int, sites: Iterable[list[int]]) -> int:
+    """pmu[b] ≤ substation[s] for each site b of s."""
+    program, pmus = model.program, [column for columns in sites for column in columns]
+    stage = program.variables[pmus[0]].stage
+    earlier = (program.variables[c] for c in program.at_bus.get(yard, ()) if c in model.substations)
+    number = sum(each.stage == stage for each in earlier)
+    opened = program.variable("substation", yard, stage=stage, number=number or None)
+    model.substations[opened] = pmus
+    for columns in sites:
+        program.add(OPENS_SUBSTATION, at_most({**dict.fromkeys(columns, 1), opened: -1}, 0))
+    return opened
