@@ -7,9 +7,13 @@ from __future__ import annotations
 
 import json
 import math
+import random
+import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -93,6 +97,55 @@ def modes(case: str, dense: bool) -> Figures:
     return {"value": round(float(smallest), 6), "seconds": time.perf_counter() - started}
 
 
+def audit(case: str, count: int) -> Figures:
+    """Both commands whole, with the PMUs at buses drawn at random."""
+    network = open_network(f"matpower:{case}")
+    fleet = random.Random(0).sample(network.ids(network.real_buses), count)
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "study.opp")
+        text = f"network matpower:{case}; zero injection auto; existing pmu at {fleet}"
+        path.write_text(text, encoding="utf-8")
+        commands = (
+            [sys.executable, "-m", "oppdsl", name, str(path)] for name in ("audit", "modal")
+        )
+        own, base = (
+            _timed(partial(subprocess.run, c, check=True, capture_output=True)) for c in commands
+        )
+    return {"seconds": own, "base": base}
+
+
+def outages(case: str) -> Figures:
+    """The participation factors at a loading of 0.1, over the lines of the highest voltage."""
+    networks = Networks()
+    text = (
+        "critical participation >= 50% of max; observe none; modal { dispatch generators; loading "
+    )
+    _scenario(case, text + "0 }", networks)
+    base = _timed(lambda: _scenario(case, text + "0.1 }", networks))
+    stressed = text + "0.1; outages lines inside kv >= 100% of max }"
+    total = _timed(lambda: _scenario(case, stressed, networks))
+    count = len(_scenario(case, stressed, networks).compiled.grid.points.outages())
+    return {"seconds": (total - base) / count, "base": base}
+
+
+def states(case: str) -> Figures:
+    """Each further state opens ten branches that island nothing."""
+    network, draw = open_network(f"matpower:{case}"), random.Random(0)
+    meshed = [network.ids(b[:2]) for n, b in enumerate(network.branches) if not network.cut_off(n)]
+    edits = "; ".join(f"s{number} {{ open {draw.sample(meshed, 10)} }}" for number in range(3))
+    text = "zero injection auto; observe all after any pmu loss"
+    base, own = (
+        ours(case, text + more, 120)["seconds"] for more in ("", f"; states {{ {edits} }}")
+    )
+    return {"seconds": own, "base": base}
+
+
+def _timed(work: Callable[[], object]) -> float:
+    started = time.perf_counter()
+    work()
+    return time.perf_counter() - started
+
+
 def _scenario(case: str, statements: str, networks: Networks) -> Scenario:
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "study.opp")
@@ -111,6 +164,8 @@ def _peak_megabytes() -> int | None:
 
 if __name__ == "__main__":
     collect_less_often()
-    jobs: dict[str, Any] = {job.__name__: job for job in (ours, baseline, stages, modes)}
+    jobs: dict[str, Any] = {
+        job.__name__: job for job in (ours, baseline, stages, modes, audit, outages, states)
+    }
     figures = jobs[sys.argv[1]](*json.loads(sys.argv[2]))
     print(json.dumps(figures | {"MB": _peak_megabytes()}))

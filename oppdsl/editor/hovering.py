@@ -60,7 +60,8 @@ def _picked(grid: Grid, selector: syntax.Selector) -> str:
     except InputError:
         return ""
     words = span.excerpt[span.column - 1 :][: min(span.length, 80)]
-    text = f"{words} picks {counted(len(names), kind)}{': ' * bool(names)}{listing(names, _MOST_LISTED)}"
+    text = f"{words} picks {counted(len(names), kind)}"
+    text += f": {listing(names, _MOST_LISTED)}" * bool(names)
     if grid.study.modal.outages and selectors.attributes.from_power_flow:
         text += " (the editor leaves out modal.outages)"
     return printable(text)

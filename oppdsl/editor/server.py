@@ -7,6 +7,7 @@ import os
 from concurrent.futures import ThreadPoolExecutor
 from importlib.metadata import version
 from pathlib import Path
+from typing import Any
 
 from lsprotocol import types
 from pygls.lsp.server import LanguageServer
@@ -65,7 +66,7 @@ class _Studies:
             for s in found
         ]
 
-    def _place(self, uri: str, position: types.Position) -> tuple[TextDocument, types.Position]:
+    def _place(self, uri: str, position: types.Position) -> tuple[TextDocument, Any]:
         document = self._server.workspace.get_text_document(uri)
         return document, document.position_codec.position_from_client_units(
             [*document.lines, ""], position

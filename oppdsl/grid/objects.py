@@ -71,7 +71,7 @@ def _sheet(frame: Any, layout: Layout, source: str) -> Sheet:
     columns = {layout.column(str(column)) for column in frame.columns}
     if not columns.issuperset(layout.required) and any(frame.index.names):
         frame = frame.reset_index()
-    elif layout is BUSES and "id" not in columns and type(frame.index).__name__ != "RangeIndex":
+    elif layout is BUSES and "id" not in columns and not layout.guesses(columns).get("id"):
         frame = frame.rename_axis("id").reset_index()
     sheet = sheet_of(frame.to_dict("records"), layout, source)
     if len(frame) and not set(sheet.columns).issuperset(layout.required):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from dataclasses import replace
+from difflib import SequenceMatcher
 
 from oppdsl.base.diagnostics import InputError
 
@@ -13,7 +14,7 @@ _OF_RULES = {
         "depth takes no failure or error bound; give it a rule of its own: observe all to depth 1"
     ),
     r"\bdepth\b|unobservab": "write: observe all to depth 1",
-    r"^(?!observe.*within).*(\d\s*%|percent).*|^observe (at least )?[\d.]+\s*%": (
+    r"^(?!observe.*(within|accura|error|tve)).*(\d\s*%|percent).*|^observe (at least )?[\d.]+\s*%": (
         "write: require observed(all) >= 0.9 * buses(all)"
     ),
     r"\b(each|every|per) (area|zone|substation)\b": "write: require pmus(all) >= 2 for each area",
@@ -74,6 +75,7 @@ _HINTS = {
     "selector": _OF_SELECTORS,
     "objective": _OF_OBJECTIVES,
 }
+_SLIP = 0.75
 _NEXT_RULE = r"\s-\s+(observe|cover|install|forbid|existing|measured|limit|monitor|require)\s"
 _OVER_INDENTED = "the next rule is indented too far; start every '- ' of the list in one column"
 
@@ -91,8 +93,8 @@ def with_hint(failure: InputError, phrase: str, start: str) -> InputError:
     first = failure.diagnostics[0]
     wrong = re.match(r"unexpected '(\w+)'", first.message)
     meant = re.match(r"did you mean '(\w+)'", first.remedy)
-    slip = wrong and meant and wrong[1].lower() != "measure" and wrong[1][0].lower() == meant[1][0]
-    slip = slip and wrong and meant and abs(len(wrong[1]) - len(meant[1])) <= 1
+    slip = wrong and meant and SequenceMatcher(None, wrong[1].lower(), meant[1]).ratio() >= _SLIP
+    slip = slip and not phrase.lower().startswith("measure ")
     if slip or "nested" in first.message or "quote missing" in first.remedy:
         return failure
     return InputError(replace(first, remedy=hint_for(phrase, start) or first.remedy))

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 from oppdsl.base.diagnostics import counted, listing
 from oppdsl.grid.network import Network
 from oppdsl.report import wording
@@ -9,6 +11,7 @@ from oppdsl.report.console import fact, line
 from oppdsl.report.tables import csv_text
 from oppdsl.report.terminal import show_checks
 from oppdsl.results.audit import Audit
+from oppdsl.results.verdict import RuleCheck
 
 CSV_COLUMNS = (
     *("bus", "name", "substation", "kv", "pmu", "observed", "error"),
@@ -16,6 +19,7 @@ CSV_COLUMNS = (
 )
 CSV_MARK = ",".join(CSV_COLUMNS[:6])
 _MOST = 5
+_MOST_RULES = 8
 
 
 def show_audit(audit: Audit) -> None:
@@ -40,7 +44,15 @@ def show_audit(audit: Audit) -> None:
         "Next",
         f"a PMU observes most at {listing(sites)}" if audit.next else "no site observes more",
     )
-    show_checks("Rules", audit.verdict.rules)
+    checks = sorted(audit.verdict.rules, key=lambda check: check.holds)
+    show_checks("Rules", (replace(each, fault=_briefly(each)) for each in checks[:_MOST_RULES]))
+    if checks[_MOST_RULES:]:
+        fact("", f"and {len(checks) - _MOST_RULES:,} more; 'oppdsl verify' shows them all")
+
+
+def _briefly(check: RuleCheck) -> str:
+    many = len(check.fault) > 60 and check.buses
+    return f"fails at {counted(len(check.buses), 'bus')}" if many else check.fault
 
 
 def audit_csv(audit: Audit, network: Network) -> str:

@@ -135,7 +135,7 @@ def _nose(illustration: Illustration) -> Chart | None:
         Axis.over("voltage (p.u.)", voltages, BOTTOM, TOP),
         Axis.over("loading λ", [*loadings, *stability.loadings], LEFT, RIGHT),
         lines={
-            f"bus {buses[bus].id} {buses[bus].name or ''}".strip(): curve
+            f"bus {buses[bus].id}, {buses[bus].name or ''}".rstrip(", "): curve
             for bus, curve in stability.curves.items()
         },
         verticals=stability.loadings,

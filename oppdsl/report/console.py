@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 import os
+import re
 import shutil
 import sys
 from collections.abc import Iterable, Sequence
+from itertools import pairwise
+from typing import TextIO
 
 from rich import box
 from rich.console import Console
@@ -22,15 +25,15 @@ Words = str | tuple[str, str]
 
 
 def line(*parts: Words) -> None:
-    _console().print(_text(*parts), soft_wrap=True)
+    for row in _wrapped(_text(*parts), sys.stdout):
+        _console().print(row, soft_wrap=True)
 
 
 def fact(label: str, *parts: Words) -> None:
     """What is too long for the line goes on below, in the same column."""
-    console, margin = _console(), f"  {label:<10}"
-    for row in _text(*parts).wrap(console, max(_NARROWEST, _width() - len(margin))):
-        row.rstrip()
-        console.print(_text((margin, "dim")) + row, soft_wrap=True)
+    margin = f"  {label:<9} "
+    for row in _wrapped(_text(*parts), sys.stdout, len(margin)):
+        _console().print(_text((margin, "dim")) + row, soft_wrap=True)
         margin = " " * len(margin)
 
 
@@ -54,7 +57,10 @@ def diagnose(diagnostics: Iterable[Diagnostic]) -> None:
         style = "bold red" if diagnostic.severity == "error" else "bold yellow"
         start = text.plain.find(f"{diagnostic.severity}: ")
         text.stylize(style, start, start + len(diagnostic.severity))
-        console.print(text, soft_wrap=True)
+        for row in text.split():
+            is_prose = _width(sys.stderr) and not (diagnostic.span and diagnostic.span.column)
+            for part in _wrapped(row, sys.stderr) if is_prose else [row]:
+                console.print(part, soft_wrap=True)
 
 
 def _text(*parts: Words) -> Text:
@@ -62,11 +68,26 @@ def _text(*parts: Words) -> Text:
     return Text.assemble(*((printable(words), style) for words, style in pairs))
 
 
+def _wrapped(text: Text, stream: TextIO, margin: int = 0) -> list[Text]:
+    """In a log, lines break only between the items of a list, so that a search finds phrases."""
+    if width := _width(stream):
+        rows = list(text.wrap(_console(), max(_NARROWEST, width - margin)))
+    else:
+        cuts, room = [0], _LOG_WIDTH - margin
+        ends = [found.end() for found in re.finditer(r"[,;] ", text.plain)]
+        for end, following in pairwise([*ends, len(text)] if len(text) > 1.5 * room else []):
+            cuts += [end] * (following - cuts[-1] > room)
+        rows = list(text.divide(cuts[1:]))
+    for row in rows:
+        row.rstrip()
+    return rows
+
+
+def _width(stream: TextIO) -> int | None:
+    if stream.isatty() or os.environ.get("COLUMNS", "").isdecimal():
+        return shutil.get_terminal_size().columns
+    return None
+
+
 def _console() -> Console:
-    return Console(width=None if sys.stdout.isatty() else 1000)
-
-
-def _width() -> int:
-    """That of the terminal, or of $COLUMNS."""
-    known = sys.stdout.isatty() or "COLUMNS" in os.environ
-    return shutil.get_terminal_size((_LOG_WIDTH, 0)).columns if known else _LOG_WIDTH
+    return Console(width=_width(sys.stdout) or 1000)

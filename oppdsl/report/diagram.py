@@ -149,6 +149,7 @@ def _layers(
         paths.items(), key=lambda item: (item[0][0], item[0][1] == "measured")
     ):
         boldness = 1.7 - 0.25 * highest.index(level) if level and len(highest) > 1 else 1
+        boldness *= max(1, 0.5 / scale)
         colour = colours.get(level, "#4d82d6" if kind == "measured" and not colours else "#7d8999")
         layers.append(
             Layer(

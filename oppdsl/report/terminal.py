@@ -13,7 +13,7 @@ from oppdsl.results.result import Result, StudyRun
 from oppdsl.results.verdict import Ids, RuleCheck, Verdict
 
 _MOST_BUSES = 100
-_MOST_CHANNELS = 20
+_MOST_CHANNELS = 40
 _STYLES = {Status.OPTIMAL: "bold green", Status.FEASIBLE: "bold yellow"}
 
 
@@ -154,13 +154,16 @@ def _conflict(result: Result) -> None:
 
 
 def _channels(verdict: Verdict) -> None:
-    for number, (pmu, far_ends) in enumerate((verdict.channels or {}).items()):
-        if number == _MOST_CHANNELS:
-            fact("", "…; --json and --sites list them all")
-            break
+    channels = verdict.channels or {}
+    if len(channels) > _MOST_CHANNELS:
+        count = sum(map(len, (verdict.currents or channels).values()))
+        many = counted(count, "circuit" if verdict.currents else "neighbour")
+        fact("Channels", f"{len(channels):,} PMUs measure {many}; --sites and --json list them")
+        return
+    for number, (pmu, far_ends) in enumerate(channels.items()):
         names = [f"{pmu}-{far}" for far in far_ends]
         if verdict.currents:
-            names = [f"{pmu}-{to}{f':{id}' * (id != '1')}" for to, id in verdict.currents[pmu]]
+            names = [f"{pmu}-{to}:{id}" for to, id in verdict.currents[pmu]]
         fact("" if number else "Channels", f"PMU {pmu} measures {listing(names) or 'no branch'}")
 
 

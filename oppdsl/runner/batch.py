@@ -12,7 +12,7 @@ from oppdsl.compiler.operating_points import OutagePolicy
 from oppdsl.language.schema import files_of
 from oppdsl.results.result import StudyRun
 from oppdsl.runner.locks.checks import locked
-from oppdsl.runner.locks.records import lock_of, lock_path, lock_text
+from oppdsl.runner.locks.records import LOCK_VERSION, Lock, lock_path, lock_text
 from oppdsl.runner.options import Options
 from oppdsl.runner.parallel.cluster import run_on_cluster
 from oppdsl.runner.parallel.interruption import Interruption
@@ -87,5 +87,5 @@ class Batch:
         pairs = zip(self.scenarios[run.file], run.results, strict=True)
         entries = {each.name: locked(each.compiled.problem, result) for each, result in pairs}
         path = lock_path(Path(run.file))
-        write_text(path, lock_text(lock_of(entries)))
+        write_text(path, lock_text(Lock(version=LOCK_VERSION, scenarios=entries)))
         return path

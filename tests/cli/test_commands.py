@@ -106,8 +106,9 @@ def test_csv_cells_stay_text_in_a_spreadsheet(write, cli, name):
 )
 def test_a_users_file_is_never_overwritten_unasked(write, cli, command):
     name, option = command.split()
-    arguments = name, write("a.yaml", STUDY), option, write("mine.lp", "precious")
-    assert (cli(*arguments).status, Path("mine.lp").read_text()) == (2, "precious")
+    mine = write("mine.lp" if name == "export" else "mine.txt", "precious")
+    arguments = name, write("a.yaml", STUDY), option, mine
+    assert (cli(*arguments).status, mine.read_text()) == (2, "precious")
     assert (cli(*arguments, "--force").status, cli(*arguments).status) == (0, 0)
 
 

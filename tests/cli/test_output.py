@@ -145,3 +145,11 @@ def test_the_time_limit_covers_reading_the_study(study, monkeypatch):
     monkeypatch.setattr(scenarios.time, "monotonic", lambda: now[0])
     monkeypatch.setattr(scenarios, "load_study", slow_load)
     assert scenarios.prepare(study, Networks())[0].task(100).seconds == pytest.approx(60)
+
+
+@pytest.mark.parametrize(("columns", "widest"), [("70", 70), ("", 125)])
+def test_long_lines_fit_the_width(write, cli, monkeypatch, columns, widest):
+    monkeypatch.setenv("COLUMNS", columns)
+    ran = cli("solve", write("a.opp", "network ieee300\nobserve all"))
+    assert widest - 15 < max(map(len, ran.out.splitlines())) <= widest
+    assert "9,0" not in ran.out.replace(", ", " ")

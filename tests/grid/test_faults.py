@@ -6,7 +6,8 @@ import pytest
 
 import oppdsl
 from oppdsl.runner.inspection.grids import network_of
-from oppdsl.stability.analysis import Analysis
+from oppdsl.stability.analysis import Analysis, Settings
+from oppdsl.stability.system import Growth
 
 FAULTS = Path(__file__).with_name("faults")
 CHAIN = 5, 4, [3]
@@ -160,7 +161,9 @@ def test_a_slack_without_a_machine_is_named_as_the_cause(cli):
 
 
 def test_define_constants_converts_the_units():
-    analysis = Analysis(grid("matpower/define_constants.m"), [(0, False)], 1, True, False)
+    analysis = Analysis.of(
+        grid("matpower/define_constants.m"), Growth(), Settings([(0, False)], 1, True, False)
+    )
     assert analysis.modes[0][0].eigenvalue.real == pytest.approx(2.2975, abs=1e-4)
 
 

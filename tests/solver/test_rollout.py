@@ -18,3 +18,13 @@ def test_stages_without_a_rest_are_a_budget(solve):
     assert (
         solve("network ieee14", "observe all", "stages [2, 1]").conflict[1].rule == "stages [2, 1]"
     )
+
+
+def test_stages_of_money_pay_for_their_substations(solve):
+    lines = "network ieee30", "observe all", "minimize cost", "cost { substation 10 }"
+    result = solve(*lines, "stages [cost 23, cost 11.5, rest]")
+    assert [
+        stage.verdict.cost <= most for stage, most in zip(result.stages, (23, 34.5), strict=False)
+    ] == [True, True]
+    assert len(result.stages[0].added) == 3
+    assert solve(*lines, "stages [cost 20, cost 5]").conflict[1].rule == "stages [cost 20, cost 5]"

@@ -14,8 +14,7 @@ from oppdsl.base.ids import BusId
 from oppdsl.base.vocabulary import Status
 from oppdsl.results.result import JSON_VERSION
 
-LOCK_VERSION = 2
-"""Version 2 adds `currents`. A lock that has none is still written as version 1."""
+LOCK_VERSION = 1
 _DAMAGED_LOCK = "restore it from version control, or replace it with 'oppdsl lock --force'"
 
 Ids = list[StrictInt | StrictStr]
@@ -68,11 +67,6 @@ class _Reported(Record):
 
 class _Report(BaseModel):
     results: list[_Reported]
-
-
-def lock_of(scenarios: dict[str, Locked]) -> Lock:
-    by_circuit = any(each.currents is not None for each in scenarios.values())
-    return Lock(version=LOCK_VERSION if by_circuit else 1, scenarios=scenarios)
 
 
 def lock_path(study: Path) -> Path:

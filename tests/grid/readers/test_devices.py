@@ -9,7 +9,8 @@ import pandas as pd
 import pypowsybl
 import pytest
 
-from oppdsl.grid.sources import from_object, open_network
+from oppdsl.grid.objects import from_object
+from oppdsl.grid.sources import open_network
 
 
 def feeder():

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import oppdsl
-from oppdsl.grid.sources import from_object
+from oppdsl.grid.objects import from_object
 
 pp = pytest.importorskip("pandapower")
 pytestmark = pytest.mark.filterwarnings("ignore")

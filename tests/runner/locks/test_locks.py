@@ -44,8 +44,8 @@ def test_a_changed_grid_fails_the_test_and_is_repaired_with_the_fewest_moves(wri
 @given(drawing.studies(), st.data())
 def test_the_optimum_keeps_as_many_locked_pmus_as_any_can(case, data):
     optima = oracle.optima(case)
-    if optima and all(case.prices) and case.goal != "maximize observed":
-        old = data.draw(st.frozensets(st.sampled_from(case.buses))) - case.union("existing")
+    if optima and all(case.prices) and case.goal in oracle.GOALS[:2]:
+        old = data.draw(st.frozensets(st.sampled_from(case.buses))) - case.existing()
         problem = prepare(load(case), Networks())[0].compiled.problem
         kept = (
             case.positions(run_task(Task(problem, 60, previous=Placement(old))).verdict.pmus) & old

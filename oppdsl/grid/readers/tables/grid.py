@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 from oppdsl.base.diagnostics import error
@@ -163,6 +163,15 @@ def _pass_on_remarks(tables: Collection, builder: NetworkBuilder) -> None:
             )
 
 
+def _are_kin(names: list[str], buses: Iterable[BusId]) -> bool:
+    """`Bus 1` and `Bus 2` could head a table, but not where the others are `Bus 3` and so on."""
+    stem = squeezed(names[0])[:-1]
+    others = [squeezed(str(bus)) for bus in buses if bus not in names]
+    return squeezed(names[1])[:-1] == stem and (
+        not others or any(o.startswith(stem) for o in others)
+    )
+
+
 def _check_invented_buses(sheets: list[Sheet], builder: NetworkBuilder) -> None:
     """Without a table of buses, any slip in a cell makes one."""
     records = [record for sheet in sheets for record in sheet.records]
@@ -172,7 +181,7 @@ def _check_invented_buses(sheets: list[Sheet], builder: NetworkBuilder) -> None:
     for record in records:
         builder.file, builder.line = record.span.file, record.span.line
         names = [bus for side in ("from", "to") if isinstance(bus := record.id(side), str)]
-        if list(map(BRANCHES.column, names)) == ["from", "to"]:
+        if list(map(BRANCHES.column, names)) == ["from", "to"] and not _are_kin(names, uses):
             raise builder.error(
                 "this row is a second header", "remove it, or give each table a sheet"
             )

@@ -1,0 +1,58 @@
+"""The compiled search and the early bound, each by itself."""
+
+from random import Random
+
+import pytest
+
+import oppdsl
+from oppdsl.compiler.networks import Networks
+from oppdsl.runner.scenarios import prepare
+from oppdsl.solver import search
+from oppdsl.solver.clock import Clock
+from oppdsl.solver.early_bound import EarlyBound
+from oppdsl.solver.heuristics.annealer import Annealer
+from oppdsl.solver.model import objectives
+from oppdsl.solver.model.formulation import formulate
+from oppdsl.solver.model.program import value
+
+STUDIES = [
+    "observe all",
+    "observe all; limit channels to 2",
+    "observe all; minimize cost; cost { substation 10; current 0.25 }",
+    "maximize observed; limit pmus to 6",
+]
+
+
+def started(rules):
+    study = oppdsl.loads(f"network ieee57; zero injection auto; {rules}")
+    model = formulate(prepare(study, Networks())[0].compiled.problem, Clock(600))
+    model.seed(set(model.network.real_buses))
+    terms = search.Terms(objectives.stated(model).terms)
+    exact = search.Search(model, terms)
+    exact.run()
+    return search.Search(model, terms).incumbent, exact.bound
+
+
+@pytest.mark.parametrize("rules", STUDIES)
+def test_annealing_from_nothing_ends_valid_and_near_the_optimum(rules):
+    incumbent, optimum = started(rules)
+    proposal, _ = Annealer(incumbent, Random(0)).run(frozenset(), 20_000)
+    assert not incumbent.offer(proposal)
+    assert optimum <= value(incumbent.costs, incumbent.current()) <= optimum + 0.1 * abs(optimum)
+    assert incumbent.solution is not None
+
+
+@pytest.mark.parametrize("rules", STUDIES)
+def test_the_early_bound_is_true_and_useful(rules):
+    incumbent, optimum = started(rules)
+    early = EarlyBound(incumbent)
+    while not early.settled:
+        early.step(incumbent.conditions)
+    assert optimum - 0.15 * abs(optimum) <= early.bound <= optimum
+
+
+def test_a_hard_solve_gives_the_same_placement_on_every_run(solve, monkeypatch):
+    monkeypatch.setattr(search, "_HARD_WORK", -1)
+    lines = "network ieee300", "zero injection auto", "maximize observed", "limit pmus to 20"
+    first, second = (solve(*lines, "solver { gap 0.02 }") for _ in range(2))
+    assert (first.pmus, first.bound) == (second.pmus, second.bound)
