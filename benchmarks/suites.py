@@ -120,7 +120,7 @@ def beside() -> Table:
 def field() -> Table:
     """What audits, outages and states cost, against the plainer work that they resemble."""
     yield ["work", "seconds", "against", "seconds", "ratio"]
-    pairs = {
+    pairs: dict[tuple[str, str], tuple[Any, ...]] = {
         ("audit 2,000 PMUs on case_ACTIVSg10k", "`modal` there"): (
             "audit",
             "case_ACTIVSg10k",
@@ -133,7 +133,8 @@ def field() -> Table:
         ("four states of case2383wp", "one"): ("states", "case2383wp"),
     }
     for (name, other), job in pairs.items():
-        own, base = map(measure(*job).get, ("seconds", "base"))
+        figures = measure(*job)
+        own, base = figures["seconds"], figures["base"]
         yield [name, f"{own:.2f}", other, f"{base:.2f}", f"{own / base:.2f}"]
 
 

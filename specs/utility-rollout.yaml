@@ -11,7 +11,7 @@ sets:
   transmission: kv >= 100 kV
   backbone: lines inside kv >= 345 kV
   large_plants: plant_generation >= 1000 MW
-critical: participation >= 50% of max except radial
+critical: participation >= 50% of max and degree >= 3
 modal: {modes: 5, dispatch: generators}
 
 rules:

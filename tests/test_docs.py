@@ -22,12 +22,16 @@ def output_of(command, cli):
     if program == "cp":
         shutil.copy(*arguments)
         return ""
+    if program == "cat":
+        return Path(*arguments).read_text()
     ran = cli(*arguments)
     return ran.err + ran.out
 
 
 @pytest.mark.parametrize(
-    "page", [p for p in PAGES if "```console" in p.read_text()], ids=lambda p: p.name
+    "page",
+    [p for p in PAGES if re.search("```(console|python)", p.read_text())],
+    ids=lambda p: p.name,
 )
 def test_the_examples_run_as_shown(page, write, cli):
     if "specs/paper" in page.read_text():

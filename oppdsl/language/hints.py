@@ -14,7 +14,7 @@ _OF_RULES = {
         "depth takes no failure or error bound; give it a rule of its own: observe all to depth 1"
     ),
     r"\bdepth\b|unobservab": "write: observe all to depth 1",
-    r"^(?!observe.*(within|accura|error|tve)).*(\d\s*%|percent).*|^observe (at least )?[\d.]+\s*%": (
+    r"^(?!observe.*(within|accura|error|tve)).*(\d\s*%|percent)": (
         "write: require observed(all) >= 0.9 * buses(all)"
     ),
     r"\b(each|every|per) (area|zone|substation)\b": "write: require pmus(all) >= 2 for each area",

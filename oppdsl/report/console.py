@@ -84,7 +84,9 @@ def _wrapped(text: Text, stream: TextIO, margin: int = 0) -> list[Text]:
 
 
 def _width(stream: TextIO) -> int | None:
-    if stream.isatty() or os.environ.get("COLUMNS", "").isdecimal():
+    """Readline exports 80 by 24 where it finds no terminal, which says nothing of the reader."""
+    columns, lines = os.environ.get("COLUMNS", ""), os.environ.get("LINES")
+    if stream.isatty() or (columns.isdecimal() and (columns, lines) != ("80", "24")):
         return shutil.get_terminal_size().columns
     return None
 

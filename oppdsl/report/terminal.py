@@ -170,8 +170,9 @@ def _channels(verdict: Verdict) -> None:
 def show_checks(label: str, checks: Iterable[RuleCheck]) -> None:
     for number, check in enumerate(checks):
         mark = ("✓ ", "green") if check.holds else ("✗ ", "bold red")
+        fault = check.fault.removeprefix(f"in {check.state}, ")
         rule = check.rule if len(check.rule) <= 120 else f"{check.rule[:119]}…"
-        fact("" if number else label, mark, rule, f": {check.fault}" if check.fault else "")
+        fact("" if number else label, mark, rule, f": {fault}" if fault else "")
 
 
 def _buses(buses: Ids) -> str:

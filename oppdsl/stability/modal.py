@@ -68,7 +68,7 @@ class ReducedJacobian:
         forward, backward = self._inverse("N"), self._inverse("T")
         try:
             right, cutoff = _dominant_subspace(forward, size, count)
-            left, _ = _dominant_subspace(backward, size, count, cutoff)
+            left, _ = _dominant_subspace(backward, size, right.shape[1], cutoff)
             values, vectors = np.linalg.eig(right.T @ forward(right))
             columns = right @ vectors
             factors = (columns * np.linalg.solve(left.T @ columns, left.T).T).real
@@ -146,7 +146,8 @@ def _dominant_subspace(
     """An orthonormal basis for the eigenvalues above `cutoff`, by default the `count` largest.
 
     Arnoldi's method can miss copies of a repeated eigenvalue, so it runs again on what is
-    left (Schur deflation) until that holds nothing as large.
+    left (Schur deflation) until that holds nothing as large. With a `cutoff`, `count` is known
+    to be how many there are.
     """
     random, basis = np.random.default_rng(0), np.zeros((size, 0))
 
@@ -157,7 +158,11 @@ def _dominant_subspace(
     wanted = count
     while basis.shape[1] + 2 * wanted + 20 < size:
         rest = LinearOperator((size, size), matvec=deflated, dtype=float)
-        values, vectors = eigs(rest, k=wanted, v0=random.standard_normal(size), tol=1e-12)
+        start = random.standard_normal(size)
+        if basis.size and _is_complete(operator, basis, count, cutoff, rest, start):
+            break
+        krylov = min(size, 2 * wanted + 10)
+        values, vectors = eigs(rest, k=wanted, v0=start, tol=1e-12, ncv=krylov)
         if basis.size and np.abs(values).max() < (cutoff or _cutoff(operator, basis, count)):
             break
         wanted = 2 if not basis.size else 2 * wanted
@@ -172,6 +177,17 @@ def _dominant_subspace(
 
     _, rotation, kept = linalg.schur(basis.T @ operator(basis), sort=is_dominant)
     return basis @ rotation[:, :kept], threshold
+
+
+def _is_complete(
+    operator: Operator, basis: Real, count: int, cutoff: float, rest: Any, start: Real
+) -> bool:
+    """Whether it is plain, without another exact run, that the basis lacks nothing."""
+    found = _cutoff(operator, basis, count)
+    if cutoff:
+        return basis.shape[1] >= count and found >= cutoff * (1 - 2 * _REPEATED)
+    (rough,) = eigs(rest, k=1, v0=start, tol=1e-3, ncv=12, return_eigenvectors=False)
+    return bool(abs(rough) < 0.9 * found)
 
 
 def _cutoff(operator: Operator, basis: Real, count: int) -> float:
