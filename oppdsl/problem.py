@@ -3,177 +3,26 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from decimal import Decimal
-from fractions import Fraction
 from functools import cached_property, lru_cache
-from typing import NamedTuple, TypeVar
+from typing import TypeVar
 
-from oppdsl.base.diagnostics import Span
 from oppdsl.base.vocabulary import Goal, ZibRule
 from oppdsl.grid.network import Network
+from oppdsl.rules import (
+    IN_EACH_STATE,
+    Buses,
+    Circuits,
+    Existing,
+    LimitChannels,
+    LimitCurrents,
+    Observe,
+    Rule,
+    Wiring,
+)
 
-Buses = frozenset[int]
-Circuits = frozenset[int]
-Wiring = Mapping[int, Circuits]
-"""For some PMUs, the circuits that each measures."""
-
-
-@dataclass(frozen=True)
-class Rule:
-    text: str
-    span: Span
-    buses: Buses
-    state: str = field(default="", kw_only=True)
-    """The state of the grid that it holds in, where that is not the study's own."""
-
-
-@dataclass(frozen=True)
-class Observe(Rule):
-    losses: int = 0
-    outages: bool = False
-    except_islanded: bool = False
-    within: float | None = None
-    """The most that the estimation error of each bus may be, in per unit."""
-    substations: bool = False
-    """Whether all PMUs of any one substation may fail together."""
-    circuits: Circuits | None = None
-    """Those whose outages count, where not all do."""
-
-    @property
-    def has_failures(self) -> bool:
-        return bool(self.losses or self.outages or self.substations)
-
-    def opened(self, network: Network) -> Sequence[int]:
-        """The circuits whose outages count."""
-        if self.circuits is not None:
-            return sorted(self.circuits)
-        return range(len(network.branches) if self.outages else 0)
-
-
-@dataclass(frozen=True)
-class Depth(Rule):
-    count: int
-    """The most of its buses that may be unobserved and joined to each other."""
-
-
-@dataclass(frozen=True)
-class Monitor(Rule):
-    """Its buses are the ends of its circuits."""
-
-    points: tuple[tuple[int, tuple[int, ...]], ...]
-    """Each a circuit, and the ends of which one must measure it."""
-
-    @property
-    def demands(self) -> list[tuple[int, tuple[int, ...]]]:
-        return [point for point in self.points if self.buses.issuperset(point[1])]
-
-
-class Term(NamedTuple):
-    factor: Fraction
-    measure: str
-    """`pmus`, `cost` or `observed`."""
-    buses: Buses
-
-
-class Inequality(NamedTuple):
-    """constant + Σ terms ≥ 0, or > 0 where it is `strict`."""
-
-    terms: tuple[Term, ...]
-    constant: Fraction
-    strict: bool
-
-
-class Requirement(NamedTuple):
-    """One comparison: `left` against `right`, each as its terms and a constant."""
-
-    label: str
-    """Such as `area 3`, under `for each`."""
-    among: Buses
-    left: tuple[tuple[Term, ...], Fraction]
-    right: tuple[tuple[Term, ...], Fraction]
-
-
-@dataclass(frozen=True)
-class Require(Rule):
-    comparator: str
-    groups: tuple[Requirement, ...]
-    """Just those that meet its buses are in force."""
-
-    @property
-    def demands(self) -> list[Requirement]:
-        return [
-            each for each in self.groups if not (each.label and self.buses.isdisjoint(each.among))
-        ]
-
-    def inequalities(self) -> Iterator[Inequality]:
-        for _, _, left, right in self.demands:
-            signs = {"<": [-1], ">": [1], "=": [1, -1]}[self.comparator[0]]
-            for sign in signs:
-                terms = [term._replace(factor=sign * term.factor) for term in left[0]]
-                terms += (term._replace(factor=-sign * term.factor) for term in right[0])
-                yield Inequality(
-                    tuple(terms), sign * (left[1] - right[1]), len(self.comparator) == 1
-                )
-
-
-@dataclass(frozen=True)
-class Cover(Rule):
-    count: int
-    exactly: bool
-
-
-@dataclass(frozen=True)
-class Install(Rule):
-    pass
-
-
-@dataclass(frozen=True)
-class Forbid(Rule):
-    pass
-
-
-@dataclass(frozen=True)
-class Existing(Rule):
-    wiring: tuple[tuple[int, Circuits], ...] = ()
-    """For those of its PMUs that do not measure every circuit."""
-
-
-@dataclass(frozen=True)
-class MeasuredFlow(Rule):
-    branches: tuple[tuple[int, int], ...]
-    """Each as (the end with the meter, the far end)."""
-
-
-@dataclass(frozen=True)
-class MeasuredInjection(Rule):
-    pass
-
-
-@dataclass(frozen=True)
-class LimitPmus(Rule):
-    count: int
-
-
-@dataclass(frozen=True)
-class LimitCost(Rule):
-    amount: float
-
-
-@dataclass(frozen=True)
-class LimitChannels(Rule):
-    count: int
-
-
-@dataclass(frozen=True)
-class LimitCurrents(Rule):
-    count: int
-
-
-FACTS = (Existing, MeasuredFlow, MeasuredInjection)
-"""The rules that describe what is there, and ask for nothing."""
-IN_EACH_STATE = (Observe, Depth, Cover, Monitor, MeasuredFlow, MeasuredInjection)
 Kind = TypeVar("Kind", bound=Rule)
 
 

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 from oppdsl.base.diagnostics import InputError, Mistakes, Span, error
 from oppdsl.compiler.attributes import Attributes
 from oppdsl.language import syntax
-from oppdsl.problem import Buses
+from oppdsl.rules import Buses
 
 _MOST_MISTAKES = 10
 _EXACT_FROM = 1e8

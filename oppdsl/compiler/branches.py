@@ -10,7 +10,7 @@ from oppdsl.base.ids import parse_id
 from oppdsl.compiler.attributes import Attributes
 from oppdsl.grid.network import Network
 from oppdsl.language import syntax
-from oppdsl.problem import Buses, Circuits
+from oppdsl.rules import Buses, Circuits
 
 BUILT_IN = ("branches", "lines", "transformers", "ties")
 _PAIR = re.compile(r"(-?[^-:]+)-(-?[^-:]+)(?::(.+))?")

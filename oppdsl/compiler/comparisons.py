@@ -11,7 +11,7 @@ from oppdsl.base.vocabulary import COMPARATORS
 from oppdsl.compiler.arithmetic import Quantity, evaluate, names_in
 from oppdsl.compiler.attributes import Attributes
 from oppdsl.language import syntax
-from oppdsl.problem import Buses
+from oppdsl.rules import Buses
 
 # Twin buses differ by round-off alone, and must not fall on two sides of a threshold.
 _DIGITS = 9

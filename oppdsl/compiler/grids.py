@@ -14,7 +14,7 @@ from oppdsl.compiler.selectors import Definitions, Selectors, check_set_names, n
 from oppdsl.grid.network import Network
 from oppdsl.language import syntax
 from oppdsl.language.schema import Study, origin
-from oppdsl.problem import Buses
+from oppdsl.rules import Buses
 
 _CRITICAL = syntax.Name(Span(""), "critical")
 

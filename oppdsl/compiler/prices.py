@@ -10,7 +10,8 @@ from oppdsl.compiler.attributes import Attributes
 from oppdsl.compiler.grids import Grid
 from oppdsl.language import syntax
 from oppdsl.language.schema import Study
-from oppdsl.problem import Buses, Forbid, Noise, Prices, Problem
+from oppdsl.problem import Noise, Prices, Problem
+from oppdsl.rules import Buses, Forbid
 
 MAX_PRICE = 1e12
 NOISE_RANGE = 1e-8, 1.0

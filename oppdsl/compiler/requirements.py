@@ -10,7 +10,7 @@ from oppdsl.base.diagnostics import error
 from oppdsl.compiler.comparisons import spelled
 from oppdsl.compiler.grids import Grid, sites_in
 from oppdsl.language import syntax
-from oppdsl.problem import Buses, Require, Requirement, Term
+from oppdsl.rules import Buses, Require, Requirement, Term
 
 Linear = tuple[tuple[Term, ...], Fraction]
 _MOST_BITS = 400

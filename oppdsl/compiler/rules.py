@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import replace
 
-from oppdsl import problem as resolved
+from oppdsl import rules as resolved
 from oppdsl.base.diagnostics import Span, error
 from oppdsl.compiler import wiring
 from oppdsl.compiler.grids import Grid, sites_in

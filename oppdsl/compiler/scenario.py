@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import accumulate
 
-from oppdsl import problem as resolved
+from oppdsl import rules as resolved
 from oppdsl.base.diagnostics import Diagnostic, Mistakes
 from oppdsl.base.vocabulary import Goal, ZibRule
 from oppdsl.compiler.grids import Grid, grids_of
@@ -16,7 +16,8 @@ from oppdsl.compiler.rules import resolve, without_dummy_sites
 from oppdsl.compiler.wiring import check_limits
 from oppdsl.language import syntax
 from oppdsl.language.schema import Study, origin
-from oppdsl.problem import Buses, Noise, Prices, Problem, State
+from oppdsl.problem import Noise, Prices, Problem, State
+from oppdsl.rules import Buses
 
 ERRORS_UP_TO = 15_000
 """On more buses than this, errors are computed only for a study that speaks of them."""

@@ -12,7 +12,7 @@ from oppdsl.compiler.branches import Branches
 from oppdsl.compiler.comparisons import Comparisons
 from oppdsl.grid.network import Network
 from oppdsl.language import syntax
-from oppdsl.problem import Buses, Circuits
+from oppdsl.rules import Buses, Circuits
 
 _RESERVED = ("all", "none", "auto", "generators", "loads", "slack", "radial", "tie")
 BUILT_IN = (*_RESERVED, "idle", "firm", "hvdc")

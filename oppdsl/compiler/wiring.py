@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 
-from oppdsl import problem as resolved
+from oppdsl import rules as resolved
 from oppdsl.base.diagnostics import Mistakes, counted, error, listing, located
 from oppdsl.base.ids import BusId, parse_id
 from oppdsl.compiler.grids import Grid, sites_in

@@ -6,9 +6,10 @@ from oppdsl.base.diagnostics import listing
 from oppdsl.base.vocabulary import COMPARATORS, Status
 from oppdsl.compiler.scenario import Compiled
 from oppdsl.language import syntax
-from oppdsl.problem import Buses, Placement
+from oppdsl.problem import Placement
 from oppdsl.results.result import Result
 from oppdsl.results.verdict import RuleCheck, Verdict
+from oppdsl.rules import Buses
 from oppdsl.runner.placements import with_wiring
 from oppdsl.verifier.judge import judge
 

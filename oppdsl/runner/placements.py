@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import replace
 
-from oppdsl import problem as rules
+from oppdsl import rules
 from oppdsl.base.diagnostics import InputError, Mistakes, Span, error
 from oppdsl.base.ids import BusId
 from oppdsl.base.vocabulary import Goal, Status
@@ -18,6 +18,8 @@ from oppdsl.runner.task import Task, run_task
 FarEnd = BusId | tuple[BusId, BusId]
 """A neighbour, for all the circuits to it; or a neighbour and the id of one circuit."""
 Wires = Mapping[BusId, Iterable[FarEnd]]
+_PRICE_GAP = 0.01
+"""A wiring that is only to be judged need not be proven the cheapest."""
 
 
 def named_placement(problem: Problem, pmus: Iterable[BusId], channels: Wires | None) -> Placement:
@@ -78,9 +80,10 @@ def with_wiring(
     attempts = [(kept, Goal.COST if priced else Goal.OBSERVED)]
     # An audit shows what the PMUs can do within their limits, even where that is not enough.
     attempts += [] if rewire else [([*limits, *facts], Goal.OBSERVED)]
+    gap = _PRICE_GAP if priced else 0.0
     for held, goal in attempts:
         solved = run_task(
-            Task(replace(fixed, rules=(*held, *pinned), goals=(goal,)), seconds, explain=False)
+            Task(replace(fixed, rules=(*held, *pinned), goals=(goal,)), seconds, gap, explain=False)
         )
         if solved.status == Status.UNKNOWN:
             raise error(

@@ -6,7 +6,7 @@ import math
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
-from oppdsl import problem as rules
+from oppdsl import rules
 from oppdsl.base.diagnostics import InputError, InternalError, counted, listing
 from oppdsl.base.vocabulary import Goal, Status
 from oppdsl.problem import Placement, Prices, Problem

@@ -7,9 +7,10 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
-from oppdsl import problem as rules
+from oppdsl import rules
 from oppdsl.base.vocabulary import Goal, ZibRule
-from oppdsl.problem import Buses, Problem, Rule
+from oppdsl.problem import Problem
+from oppdsl.rules import Buses, Rule
 from oppdsl.solver.clock import Clock, OutOfTimeError
 from oppdsl.solver.model import objectives
 from oppdsl.solver.model.formulation import formulate_as_stated

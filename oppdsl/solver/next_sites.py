@@ -6,7 +6,8 @@ import math
 from collections.abc import Iterator
 from itertools import combinations, islice
 
-from oppdsl.problem import Forbid, Problem
+from oppdsl.problem import Problem
+from oppdsl.rules import Forbid
 from oppdsl.solver.observability.equations import Equations
 
 _MOST_WIRINGS = 500

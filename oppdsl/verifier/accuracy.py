@@ -7,8 +7,9 @@ import statistics
 from collections.abc import Set
 
 from oppdsl.base.diagnostics import Diagnostic, counted, listing, per_unit
-from oppdsl.problem import Observe, Problem, Wiring
+from oppdsl.problem import Problem
 from oppdsl.results.verdict import Accuracy, Failure
+from oppdsl.rules import Observe, Wiring
 from oppdsl.verifier.estimator import Estimator
 from oppdsl.verifier.relations import Relations
 

@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 
 from oppdsl.grid.network import corridor
-from oppdsl.problem import Observe
 from oppdsl.results.verdict import Failure
+from oppdsl.rules import Observe
 from oppdsl.verifier.derivation import Derivation
 
 

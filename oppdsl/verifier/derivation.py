@@ -7,7 +7,8 @@ from collections.abc import Iterable, Iterator, Mapping
 from typing import NamedTuple
 
 from oppdsl.grid.network import corridor
-from oppdsl.problem import Placement, Problem, Wiring
+from oppdsl.problem import Placement, Problem
+from oppdsl.rules import Wiring
 from oppdsl.verifier.relations import Relation, Relations, eliminate
 
 

@@ -21,7 +21,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from oppdsl.grid.admittance import Form, circuit_current, metered_current
-from oppdsl.problem import Problem, Wiring
+from oppdsl.problem import Problem
+from oppdsl.rules import Wiring
 from oppdsl.verifier import rank
 from oppdsl.verifier.relations import Relations
 

@@ -6,12 +6,13 @@ from collections.abc import Iterable, Set
 from dataclasses import replace
 from fractions import Fraction
 
-from oppdsl import problem as rules
+from oppdsl import rules
 from oppdsl.base.diagnostics import counted
 from oppdsl.base.ids import id_order
 from oppdsl.base.vocabulary import COMPARATORS
-from oppdsl.problem import Placement, Prices, Problem, Term, Wiring
+from oppdsl.problem import Placement, Prices, Problem
 from oppdsl.results.verdict import Channels, Current, Currents, RuleCheck, Verdict
+from oppdsl.rules import Term, Wiring
 from oppdsl.verifier.states import StateJudge, fault_at
 
 _MOST_NAMED = 8

@@ -9,7 +9,8 @@ from typing import Literal, NamedTuple
 from oppdsl.base.vocabulary import ZibRule
 from oppdsl.grid import exact
 from oppdsl.grid.network import corridor
-from oppdsl.problem import MeasuredFlow, MeasuredInjection, Problem
+from oppdsl.problem import Problem
+from oppdsl.rules import MeasuredFlow, MeasuredInjection
 
 
 class Relation(NamedTuple):

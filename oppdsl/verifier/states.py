@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from functools import cached_property
 from typing import TYPE_CHECKING
 
-from oppdsl import problem as rules
+from oppdsl import rules
 from oppdsl.base.diagnostics import counted, listing
 from oppdsl.grid.network import Network
 from oppdsl.problem import Placement, Problem

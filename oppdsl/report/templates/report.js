@@ -113,12 +113,12 @@ class Diagram {
     if (data.labelled) return;
     const isInView = ([across, down]) => Math.abs(across - x) < width / 1.9 && Math.abs(down - y) < height / 1.9;
     const inView = [...data.ids.keys()].filter((bus) => isInView([data.x[bus], data.y[bus]]));
-    // From far away, only the marks that matter most are drawn, and the alarming ones are enlarged.
+    // From far away, only the marks that matter most are drawn, and the rare ones are enlarged.
     for (const { line, points } of this.layers) {
       const minor = line.matches(".zib, .bus, .star, .branch, .equation");
       const shown = minor && inView.length > MOST_MARKS ? [] : points.filter(isInView);
       line.setAttribute("points", [...shown, ...shown.slice(-1)].join(" "));
-      if (line.matches(".critical, .conflict, .unobserved") && shown.length < MOST_LABELS) {
+      if (line.matches(".critical, .conflict, .unobserved, .existing, .pmu") && shown.length < MOST_LABELS) {
         line.setAttribute("stroke-width", size);
       } else {
         line.removeAttribute("stroke-width");

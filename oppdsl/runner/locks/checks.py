@@ -7,9 +7,10 @@ from dataclasses import replace
 from oppdsl.base.diagnostics import listing
 from oppdsl.base.vocabulary import Goal, Status
 from oppdsl.compiler.scenario import Compiled
-from oppdsl.problem import Observe, Placement, Problem
+from oppdsl.problem import Placement, Problem
 from oppdsl.results.result import LockCheck, Result
 from oppdsl.results.verdict import Verdict, channels_json, currents_json
+from oppdsl.rules import Observe
 from oppdsl.runner.locks.fingerprints import grids_fingerprint, study_fingerprint
 from oppdsl.runner.locks.records import Locked
 from oppdsl.runner.placements import surviving_placement, with_wiring

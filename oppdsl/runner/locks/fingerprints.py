@@ -11,7 +11,8 @@ from oppdsl.base.ids import id_order
 from oppdsl.base.vocabulary import Goal
 from oppdsl.grid.elements import Branch, Bus, Generator
 from oppdsl.grid.network import Network
-from oppdsl.problem import MeasuredFlow, Problem, Rule
+from oppdsl.problem import Problem
+from oppdsl.rules import MeasuredFlow, Rule
 
 # Whatever is not listed here joins a digest only where it is used, so that old locks keep theirs.
 _RULE_FIELDS = ("losses", "outages", "except_islanded", "count", "exactly", "amount")

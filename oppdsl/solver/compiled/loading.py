@@ -36,6 +36,7 @@ def load(clock: Clock) -> None:
         if not _from_cache():
             with suppress(OSError):
                 _wait_for_compiler(clock)
+            clock.check()
             _call_each()
         _ready.set()
 

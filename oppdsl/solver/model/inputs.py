@@ -6,7 +6,8 @@ from collections.abc import Iterable, Iterator, Set
 from random import Random
 from typing import NamedTuple
 
-from oppdsl.problem import Circuits, Problem
+from oppdsl.problem import Problem
+from oppdsl.rules import Circuits
 from oppdsl.solver.model.program import Family, Program, Solution, at_least, at_most, implies
 from oppdsl.solver.model.shortcuts import LISTED_IN_FULL
 

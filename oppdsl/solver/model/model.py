@@ -6,7 +6,8 @@ from collections.abc import Iterable, Set
 from functools import reduce
 from operator import and_
 
-from oppdsl.problem import Observe, Problem
+from oppdsl.problem import Problem
+from oppdsl.rules import Observe
 from oppdsl.solver.clock import Clock
 from oppdsl.solver.model.observer import Observer, Phase
 from oppdsl.solver.model.program import Program, Row, Solution

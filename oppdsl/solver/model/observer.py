@@ -5,7 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterable, Set
 from typing import NamedTuple
 
-from oppdsl.problem import Observe, Problem
+from oppdsl.problem import Problem
+from oppdsl.rules import Observe
 from oppdsl.solver.clock import Clock
 from oppdsl.solver.model.program import Program, Solution
 from oppdsl.solver.model.sites import Sites, Standing

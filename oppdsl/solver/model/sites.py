@@ -7,9 +7,10 @@ from collections.abc import Iterable, Iterator, Sequence, Set
 from itertools import combinations
 from random import Random
 
-from oppdsl import problem as rules
+from oppdsl import rules
 from oppdsl.grid.network import corridor
-from oppdsl.problem import Circuits, Placement, Problem
+from oppdsl.problem import Placement, Problem
+from oppdsl.rules import Circuits
 from oppdsl.solver.model.inputs import Inputs
 from oppdsl.solver.model.program import Family, Program, Solution, at_most, implies
 from oppdsl.solver.model.shortcuts import LISTED_IN_FULL

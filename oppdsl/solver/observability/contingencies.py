@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence, Set
 
-from oppdsl.problem import Observe
+from oppdsl.rules import Observe
 from oppdsl.solver.clock import Clock
 from oppdsl.solver.observability.blind_sets import BlindSet, blind_sets_in
 from oppdsl.solver.observability.observed_set import ObservedSet, View

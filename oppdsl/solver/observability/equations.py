@@ -10,7 +10,8 @@ from contextlib import contextmanager
 from oppdsl.base.vocabulary import ZibRule
 from oppdsl.grid.exact import PRIME, current_terms, shunt_term
 from oppdsl.grid.network import corridor
-from oppdsl.problem import MeasuredFlow, MeasuredInjection, Problem
+from oppdsl.problem import Problem
+from oppdsl.rules import MeasuredFlow, MeasuredInjection
 
 Yields = dict[int, tuple[int, ...]]
 """For each equation that was used, the buses that it helped to determine."""

@@ -130,3 +130,10 @@ def test_a_result_that_never_downloads_fails_its_scenario_at_a_deadline(
     monkeypatch.setattr(cluster, "_DOWNLOAD_SECONDS", 0.1)
     (solved,) = run_on_cluster([prepare(study, Networks())[0].task()], scheduler, Interruption())
     assert "did not arrive" in solved.accident
+
+
+def test_outages_come_out_the_same_on_a_cluster(cli, scheduler):
+    arguments = "modal", "ieee14", "--outages", "transformers", "--json"
+    here, there = cli(*arguments).json, cli(*arguments, "--scheduler", scheduler).json
+    assert len(here["outages"]) == 3
+    assert here == there

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from oppdsl import problem as rules
+from oppdsl import rules
 from oppdsl.solver.model import objectives
 from oppdsl.solver.model.model import Model
 from oppdsl.solver.model.program import Family, at_most

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 
 from oppdsl.base.vocabulary import Goal
-from oppdsl.problem import LimitCost
+from oppdsl.rules import LimitCost
 from oppdsl.solver.model.families.requirements import REQUIRE
 from oppdsl.solver.model.model import Model, Separator
 from oppdsl.solver.model.prices import prices_within

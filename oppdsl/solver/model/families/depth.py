@@ -9,7 +9,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Set
 from itertools import islice
 
-from oppdsl.problem import Depth
+from oppdsl.rules import Depth
 from oppdsl.solver.model.model import Model, Separator
 from oppdsl.solver.model.observer import Observer
 from oppdsl.solver.model.program import Family, Row, Solution, at_least

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from oppdsl.base.vocabulary import ZibRule
-from oppdsl.problem import Observe
+from oppdsl.rules import Observe
 from oppdsl.solver.model.model import Model
 from oppdsl.solver.model.program import Family, at_least
 from oppdsl.solver.model.shortcuts import LISTED_IN_FULL

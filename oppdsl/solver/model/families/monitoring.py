@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from oppdsl.problem import Monitor
+from oppdsl.rules import Monitor
 from oppdsl.solver.model.model import Model
 from oppdsl.solver.model.program import Family, at_least
 from oppdsl.solver.model.shortcuts import Shortcut

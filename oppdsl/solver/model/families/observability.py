@@ -12,7 +12,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Set
 from functools import partial
 
-from oppdsl.problem import Observe
+from oppdsl.rules import Observe
 from oppdsl.solver.model.families.matching import Matching
 from oppdsl.solver.model.model import Model, Separator
 from oppdsl.solver.model.observer import Observer

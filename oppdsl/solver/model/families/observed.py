@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Set
 
 from oppdsl.base.vocabulary import Goal
-from oppdsl.problem import Require
+from oppdsl.rules import Require
 from oppdsl.solver.model.families.matching import Matching
 from oppdsl.solver.model.model import Model, Separator
 from oppdsl.solver.model.observer import Phase

@@ -6,7 +6,7 @@ import math
 from collections import defaultdict
 from fractions import Fraction
 
-from oppdsl.problem import Inequality, Require, Term
+from oppdsl.rules import Inequality, Require, Term
 from oppdsl.solver.model.model import Model
 from oppdsl.solver.model.prices import MILLION, prices_within
 from oppdsl.solver.model.program import Costs, Family, Row, at_least
