@@ -10,7 +10,6 @@ import math
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from itertools import chain
 from typing import TYPE_CHECKING
 
 from oppdsl.base.diagnostics import InternalError
@@ -40,9 +39,10 @@ if TYPE_CHECKING:
 _SMALL_PART_NODES = 500
 _HARD_WORK = 8000
 """A problem is hard once SCIP has taken this many simplex iterations over it."""
-_TANGLED = 9000
-"""With this many side rows under one budget, the helpers go first: SCIP is slow even to start."""
-_ORDERING_STEPS = 5
+_TANGLED = 1800
+"""With this many columns for counted buses or for wiring, the helpers go first, since SCIP is slow
+even to start."""
+_ORDERING_STEPS = 4
 """Where only the order of such a plan's sites is sought, they take these steps and SCIP none."""
 _LONG_ROUND = 600_000
 """The helpers start sooner, beside a round that takes more than about this many microseconds."""
@@ -121,10 +121,13 @@ class Search:
             greedy.repair(incumbent, start, incumbent.offer(start), near=())
         if incumbent.solution is None and not direct:
             greedy.first_answer(incumbent)
+        tangled = self._is_tangled()
+        if tangled and not self._done:
+            self._help()
         if not self._done:
             self._seed(self.terms.presolve and not self.terms.held and not direct)
-        if not self._done and self._is_tangled():
-            for _ in range(_ORDERING_STEPS if self.terms.held else 4):
+        if tangled:
+            for _ in range(_ORDERING_STEPS if self.terms.held else 3 if self._binding else 1):
                 if not self._done:
                     self._help()
             if self.terms.held:
@@ -135,8 +138,9 @@ class Search:
 
     def _is_tangled(self) -> bool:
         model = self.model
-        rows = chain(model.program.rows, model.tightening(range(len(model.network.buses))))
-        return bool(self._binding) and sum(bool(row.weights) for row in rows) > _TANGLED
+        further = len(model.program.variables) - len(model.sites.standing)
+        counts = model.plan.observed or model.stages
+        return bool(counts or model.problem.chooses_wiring) and further > _TANGLED
 
     def _wind_up(self, direct: bool) -> None:
         """Time is up: make sure of a rough answer and a rough bound."""

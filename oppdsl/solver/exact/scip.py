@@ -9,7 +9,6 @@ from __future__ import annotations
 
 import math
 import threading
-import time
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -159,10 +158,10 @@ class _Call:
         self.interrupt()
 
     def interrupt(self) -> None:
-        end = time.monotonic() + _GRACE
-        while self._thread.is_alive() and time.monotonic() < end:
-            self._scip.interruptSolve()
-            self._thread.join(_POLL)
+        """SCIP takes a new limit at any moment, while `interruptSolve` fails as a solve begins."""
+        if self._thread.is_alive():
+            self._scip.setParam("limits/time", 0)
+            self._thread.join(_GRACE)
 
     def reaches(self, iterations: float) -> bool:
         while self._thread.is_alive() and self._iterations() < iterations:
