@@ -10,6 +10,7 @@ import math
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING
 
 from oppdsl.base.diagnostics import InternalError
@@ -33,8 +34,7 @@ from oppdsl.solver.model.program import (
 from oppdsl.solver.model.shortcuts import Shortcut
 
 if TYPE_CHECKING:
-    from oppdsl.solver.early_bound import EarlyBound
-    from oppdsl.solver.heuristics.improver import Improver
+    from oppdsl.solver.helpers import Helpers
 
 _SMALL_PART_NODES = 500
 _HARD_WORK = 8000
@@ -42,7 +42,7 @@ _HARD_WORK = 8000
 _TANGLED = 1800
 """With this many columns for counted buses or for wiring, the helpers go first, since SCIP is slow
 even to start."""
-_ORDERING_STEPS = 4
+_ORDERING_STEPS = 2
 """Where only the order of such a plan's sites is sought, they take these steps and SCIP none."""
 _LONG_ROUND = 600_000
 """The helpers start sooner, beside a round that takes more than about this many microseconds."""
@@ -84,10 +84,10 @@ class Search:
         self._binding = [*terms.conditions, *(budgets if model.plan.observed else ())]
         self._listener = report
         self._cache: Cache = {}
-        self._helpers: tuple[Improver, EarlyBound] | None = None
+        self._helpers: Helpers | None = None
         self._effort = 1
         self._hard = False
-        self._work = self._turn = 0
+        self._work = 0
 
     @property
     def best(self) -> Solution | None:
@@ -112,6 +112,9 @@ class Search:
                 self._wind_up(direct)
         except InfeasibleError:
             self.bound = math.inf
+        finally:
+            if self._helpers:
+                self._helpers.abandon()
         if self.bound > incumbent.value:
             raise InternalError(f"the bound {self.bound} exceeds a solution of {incumbent.value}")
 
@@ -121,20 +124,27 @@ class Search:
             greedy.repair(incumbent, start, incumbent.offer(start), near=())
         if incumbent.solution is None and not direct:
             greedy.first_answer(incumbent)
-        tangled = self._is_tangled()
-        if tangled and not self._done:
-            self._help()
-        if not self._done:
-            self._seed(self.terms.presolve and not self.terms.held and not direct)
-        if tangled:
-            for _ in range(_ORDERING_STEPS if self.terms.held else 3 if self._binding else 1):
-                if not self._done:
-                    self._help()
+        if self._done:
+            return
+        seed = partial(self._seed, self.terms.presolve and not self.terms.held and not direct)
+        if not self._is_tangled():
+            seed()
+        else:
+            self._lead(seed)
             if self.terms.held:
                 return
         while not self._done and patience >= self._hard:
             patience -= self._hard
             self._round()
+
+    def _lead(self, seed: Callable[[], None]) -> None:
+        helpers = self._loaded()
+        helpers.anneal_beside()
+        if not self._done:
+            helpers.anneal_beside(seed)
+        for _ in range(_ORDERING_STEPS if self.terms.held else 2 if self._binding else 1):
+            if not self._done:
+                helpers.lead(self._binding)
 
     def _is_tangled(self) -> bool:
         model = self.model
@@ -170,6 +180,8 @@ class Search:
     def _round(self) -> None:
         incumbent, model, before = self.incumbent, self.model, self.incumbent.value
         known = len(model.program.rows)
+        if self._helpers:
+            self._helpers.begin()
         effort = Effort(
             self._effort,
             self._effort * _SMALL_PART_NODES,
@@ -209,7 +221,7 @@ class Search:
             greedy.first_answer(incumbent)
         self._bind(answer)
         if self._helpers and not self._done:
-            self._helpers[0].mend(answer.solution)
+            self._helpers.mend(answer.solution)
         # SCIP branches more once the answer and the rows have all but stopped changing.
         steady = incumbent.value == before or len(model.program.rows) < 1.01 * known
         if self._hard and steady and not answer.proven:
@@ -221,25 +233,16 @@ class Search:
         """Use the second core for as long as SCIP uses the first."""
         work = 0
         while not self._done and relaxation.outlasts(work + 1):
-            work += self._help()
+            work += self._loaded().step(self._binding)
 
-    def _help(self) -> int:
-        improver, early = self._helpers or self._load_helpers()
-        self._turn += 1
-        if early.settled or self._turn % 2:
-            return improver.step()
-        work = early.step(self._binding)
-        self._raise_bound(early.bound)
-        return work
-
-    def _load_helpers(self) -> tuple[Improver, EarlyBound]:
+    def _loaded(self) -> Helpers:
         """Numba and SciPy are slow to import, and an easy problem needs neither."""
-        from oppdsl.solver.compiled.loading import load
-        from oppdsl.solver.early_bound import EarlyBound
-        from oppdsl.solver.heuristics.improver import Improver
+        if not self._helpers:
+            from oppdsl.solver.compiled.loading import load
+            from oppdsl.solver.helpers import Helpers
 
-        load(self.model.clock)
-        self._helpers = Improver(self.incumbent), EarlyBound(self.incumbent)
+            load(self.model.clock)
+            self._helpers = Helpers(self.incumbent, self._raise_bound)
         return self._helpers
 
     def _raise_bound(self, bound: float) -> None:

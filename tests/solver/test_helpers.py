@@ -36,10 +36,23 @@ def started(rules):
 @pytest.mark.parametrize("rules", STUDIES)
 def test_annealing_from_nothing_ends_valid_and_near_the_optimum(rules):
     incumbent, optimum = started(rules)
-    proposal, _ = Annealer(incumbent, Random(0)).run(frozenset(), 20_000)
-    assert not incumbent.offer(proposal)
+    anneal = Annealer(incumbent, Random(0)).prepare(frozenset(), 20_000)
+    anneal.begin(whole=True)
+    anneal.wait()
+    assert not incumbent.offer(anneal.proposal)
     assert optimum <= value(incumbent.costs, incumbent.current()) <= optimum + 0.1 * abs(optimum)
     assert incumbent.solution is not None
+
+
+def test_an_anneal_ends_the_same_in_slices_as_in_one_go():
+    incumbent, _ = started(STUDIES[0])
+    sliced, whole = (Annealer(incumbent, Random(0)).prepare(frozenset(), 5000) for _ in range(2))
+    whole.begin(whole=True)
+    work, slices = whole.wait(), []
+    while sliced.proposal is None:
+        slices.append(sliced.wait())
+    assert len(slices) > 1
+    assert (sliced.proposal, sum(slices)) == (whole.proposal, work)
 
 
 @pytest.mark.parametrize("rules", STUDIES)

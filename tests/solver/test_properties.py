@@ -85,7 +85,7 @@ def test_the_paths_that_only_large_grids_take_equal_brute_force_too(case):
         patch.setattr(search, "_LONG_ROUND", 0)
         patch.setattr(search, "_TANGLED", -1)
         patch.setattr(relaxation, "_FIRST_LP", 100)
-        patch.setattr(improver, "_FIRST_SWEEPS", 5)
+        patch.setattr(improver, "_OPENING", [(5, 1.0), (10, 1.0), (20, 0.7)])
         agrees_with_brute_force(case)
 
 

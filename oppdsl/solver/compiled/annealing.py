@@ -21,6 +21,7 @@ Reals = NDArray[np.float64]
 NONE = -1
 SEEN = -1
 UNKNOWN = -2
+_PER_MOVE, _PER_BUS, _PER_TERM = 0.3, 0.06, 0.003
 
 
 class Landscape(NamedTuple):
@@ -56,7 +57,7 @@ class State(NamedTuple):
     """The sites, with those that have an option first."""
     place: Ints
     counts: Ints
-    """How many sites are occupied, and the lengths of `log` and `queue`."""
+    """How many sites are occupied, the lengths of `log` and `queue`, and the terms summed."""
     users: Ints
     """For each substation's item, the options that keep it open."""
     shortfall: Reals
@@ -75,8 +76,12 @@ class State(NamedTuple):
 
 
 @entry
-def anneal(land: Landscape, state: State, start: Ints, moves: int, hot: float, cold: float) -> None:
-    """Take the options `start`, if there are any, and make some moves as the temperature falls."""
+def anneal(land: Landscape, state: State, start: Ints, moves: int, hot: float, cold: float) -> int:
+    """Take the options `start`, if there are any, and make some moves as the temperature falls.
+
+    Returns the work done, in units of about a microsecond.
+    """
+    work = 0.0
     for site in range(len(start)):
         _try(land, state, site, start[site], NONE, NONE, math.inf)
     sites, temperature, cooling = len(state.chosen), hot, (cold / hot) ** (1 / max(moves, 1))
@@ -102,7 +107,10 @@ def anneal(land: Landscape, state: State, start: Ints, moves: int, hot: float, c
                 elif state.chosen[other] != NONE:
                     first = _option_at(land, state, site)
         if first != state.chosen[site] or other != NONE:
+            state.counts[3] = 0
             _try(land, state, site, first, other, second, -temperature * math.log(_uniform(state)))
+            work += _PER_MOVE + _PER_BUS * state.counts[2] + _PER_TERM * state.counts[3]
+    return int(work)
 
 
 @inner
@@ -207,6 +215,7 @@ def _switch(land: Landscape, state: State, option: int, sign: int) -> float:
 @inner
 def _toggle(land: Landscape, state: State, item: int, sign: int) -> float:
     change = sign * land.cost[item]
+    state.counts[3] += land.row_start[item + 1] - land.row_start[item]
     for at in range(land.row_start[item], land.row_start[item + 1]):
         row = land.rows[at]
         before = state.shortfall[row]

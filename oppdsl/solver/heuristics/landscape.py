@@ -16,7 +16,7 @@ from oppdsl.solver.model.matrix import matrix_of, packed
 from oppdsl.solver.model.model import Model
 from oppdsl.solver.model.program import Row
 
-_REWARDS = 2.5
+_REWARDS = 3.2
 """Where buses are rewarded, so many of them count as the cost of one PMU."""
 _PENALTY = 1.1
 """For a broken covering row or an unknown target, as a multiple of the cheapest way to mend it."""
@@ -32,6 +32,8 @@ class Terrain(NamedTuple):
     """What one PMU typically costs or gains."""
     finest: float
     """The typical difference between one cost and the next."""
+    budgets: list[int]
+    """The rows that an anneal may overspend while it is warm."""
 
 
 def terrain_of(incumbent: Incumbent, options: Mapping[int, Sequence[Option]]) -> Terrain:
@@ -64,6 +66,12 @@ def terrain_of(incumbent: Incumbent, options: Mapping[int, Sequence[Option]]) ->
     ]
     cost[first_bus:][owed] -= _PENALTY * _cheapest(sees, mending, scale)[owed]
 
+    # Overspending is safe only where dropping any PMU mends it.
+    elastic = not (model.targets or model.stages) and set(incumbent.conditions) <= set(
+        model.budgets
+    )
+    budgets = [*range(len(rows) - len(incumbent.conditions), len(rows))] if elastic else []
+
     holding, barred = list[list[int]](), list[int]()
     for number, (observer, _) in enumerate(tracked):
         holding += ([len(barred) + each for each in own] for own in observer.equations.holding)
@@ -86,9 +94,9 @@ def terrain_of(incumbent: Incumbent, options: Mapping[int, Sequence[Option]]) ->
         np.array(list(options), np.int32),
         site_at_bus,
         *packed(model.network.neighbours),
-        0.9 if model.stages else 0.4 if incumbent.conditions else 0.0,
+        0.9 if model.stages else 0.1 if budgets else 0.4 if incumbent.conditions else 0.0,
     )
-    return Terrain(landscape, bounds, scale, finest)
+    return Terrain(landscape, bounds, scale, finest, budgets)
 
 
 def _items(model: Model, flat: list[Option]) -> tuple[Any, tuple[Ints, Ints]]:
