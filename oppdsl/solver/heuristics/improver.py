@@ -97,7 +97,8 @@ class Improver:
         repair(incumbent, proposal, incumbent.offer(proposal))
         work = 30 * len(model.network.buses)
         counts = model.plan.observed or model.stages
-        recombine &= len(self._proposals) > 2 and not counts
+        # Recombining separates many solutions, which takes seconds each under an error bound.
+        recombine &= len(self._proposals) > 2 and not (counts or model.problem.error_bounds)
         if recombine and incumbent.solution is not None:
             work += self._windows.recombine(incumbent, self._proposals)
         return work

@@ -67,9 +67,8 @@ def terrain_of(incumbent: Incumbent, options: Mapping[int, Sequence[Option]]) ->
     cost[first_bus:][owed] -= _PENALTY * _cheapest(sees, mending, scale)[owed]
 
     # Overspending is safe only where dropping any PMU mends it.
-    elastic = not (model.targets or model.stages) and set(incumbent.conditions) <= set(
-        model.budgets
-    )
+    only_budgets = set(incumbent.conditions) <= set(model.budgets)
+    elastic = only_budgets and not (model.targets or model.stages)
     budgets = [*range(len(rows) - len(incumbent.conditions), len(rows))] if elastic else []
 
     holding, barred = list[list[int]](), list[int]()
