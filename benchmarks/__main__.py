@@ -11,6 +11,8 @@ from functools import partial
 from benchmarks import suites
 from benchmarks.measuring import Table
 from benchmarks.realistic import CASES, realistic
+from oppdsl.solver.clock import Clock
+from oppdsl.solver.compiled.loading import load
 
 
 def main() -> None:
@@ -26,6 +28,7 @@ def main() -> None:
     known |= {name: getattr(suites, name) for name in names.split()}
     if unknown := set(asked.suites) - known.keys():
         parser.error(f"unknown suite {', '.join(sorted(unknown))}; use: {', '.join(known)}")
+    load(Clock(600))  # so that no row pays for filling Numba's cache
     print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}")
     for name in asked.suites or known:
         print(f"\n## {name}\n")
