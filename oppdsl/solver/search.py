@@ -44,6 +44,7 @@ _TANGLED = 1800
 even to start."""
 _ORDERING_STEPS = 2
 """Where only the order of such a plan's sites is sought, they take these steps and SCIP none."""
+_WIDE_GAP = 0.02
 _LONG_ROUND = 600_000
 """The helpers start sooner, beside a round that takes more than about this many microseconds."""
 
@@ -87,6 +88,8 @@ class Search:
         self._helpers: Helpers | None = None
         self._effort = 1
         self._hard = False
+        self._unfinished = False
+        """Whether SCIP has left a round without a proof."""
         self._work = 0
 
     @property
@@ -102,7 +105,7 @@ class Search:
         return self.best is not None and self.bound >= self.incumbent.value
 
     def run(self, *starts: Solution, patience: float = math.inf) -> None:
-        """Search until the gap closes or time is up, or after `patience` hard rounds."""
+        """Search until the gap closes, time is up, or `patience` rounds past an unfinished one."""
         incumbent = self.incumbent
         direct = incumbent.permits(Shortcut.ONE_ROUND)
         try:
@@ -131,10 +134,11 @@ class Search:
             seed()
         else:
             self._lead(seed)
-            if self.terms.held:
+            # Under a condition that spans the grid, even one round can take minutes.
+            if self.terms.held or (self.terms.conditions and not patience):
                 return
-        while not self._done and patience >= self._hard:
-            patience -= self._hard
+        while not self._done and patience >= self._unfinished:
+            patience -= self._unfinished
             self._round()
 
     def _lead(self, seed: Callable[[], None]) -> None:
@@ -149,7 +153,7 @@ class Search:
     def _is_tangled(self) -> bool:
         model = self.model
         further = len(model.program.variables) - len(model.sites.standing)
-        counts = model.plan.observed or model.stages
+        counts = model.stages or (model.plan.observed and model.observer.equations.groups)
         return bool(counts or model.problem.chooses_wiring) and further > _TANGLED
 
     def _wind_up(self, direct: bool) -> None:
@@ -167,6 +171,13 @@ class Search:
             return self.infeasible
         worth = self.incumbent.value
         return worth - self.bound <= self.terms.gap * max(abs(worth), abs(self.bound))
+
+    @property
+    def _left_to_gain(self) -> float:
+        """From 0 to 1."""
+        worth = self.incumbent.value
+        wide = _WIDE_GAP * max(abs(worth), abs(self.bound))
+        return (worth - self.bound) / wide if worth - self.bound < wide else 1.0
 
     def _seed(self, presolve: bool) -> None:
         incumbent = self.incumbent
@@ -227,12 +238,16 @@ class Search:
         if self._hard and steady and not answer.proven:
             self._effort *= 24
         self._work += answer.work
-        self._hard |= not answer.proven or self._work > _HARD_WORK
+        self._unfinished |= not answer.proven
+        self._hard = self._unfinished or self._work > _HARD_WORK
 
     def _work_beside(self, relaxation: Relaxation) -> None:
-        """Use the second core for as long as SCIP uses the first."""
+        """Use the second core for as long as SCIP uses the first.
+
+        With little left to gain, an idle core is better than keeping SCIP's answer waiting.
+        """
         work = 0
-        while not self._done and relaxation.outlasts(work + 1):
+        while not self._done and relaxation.outlasts(work + 1, self._left_to_gain):
             work += self._loaded().step(self._binding)
 
     def _loaded(self) -> Helpers:

@@ -69,3 +69,10 @@ def test_a_hard_solve_gives_the_same_placement_on_every_run(solve, monkeypatch):
     lines = "network ieee300", "zero injection auto", "maximize observed", "limit pmus to 20"
     first, second = (solve(*lines, "solver { gap 0.02 }") for _ in range(2))
     assert (first.pmus, first.bound) == (second.pmus, second.bound)
+
+
+def test_a_generous_budget_is_not_spent_for_nothing_when_the_helpers_go_first(solve, monkeypatch):
+    monkeypatch.setattr(search, "_TANGLED", -1)
+    grid = "network ieee118", "zero injection auto"
+    generous = solve(*grid, "maximize observed", "limit pmus to 60")
+    assert len(generous.pmus) == len(solve(*grid, "observe all").pmus)

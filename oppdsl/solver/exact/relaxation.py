@@ -73,13 +73,13 @@ class Relaxation:
             self._runs.append(self._start(batch))
             self._runs[-1].wait()
 
-    def outlasts(self, work: float) -> bool:
+    def outlasts(self, work: float, trust: float = 1.0) -> bool:
         """Whether SCIP's work on the largest part comes to more, in units of about a microsecond.
 
         The answer is the same on every run. SCIP tells its iterations only after each linear
-        program, so the first is guessed from the size.
+        program, so the first is guessed from the size, and the share `trust` of that is counted.
         """
-        iterations = (work - self._first_lp) / (_ITERATION + self._terms / 400)
+        iterations = (work - trust * self._first_lp) / (_ITERATION + self._terms / 400)
         return bool(self._runs) and self._runs[0].reaches(iterations)
 
     def abandon(self) -> None:

@@ -27,6 +27,13 @@ _POLL = 0.05
 _GRACE = 0.5
 _ALWAYS = {"misc/catchctrlc": False, "misc/usesymmetry": 0, "timing/clocktype": 2}
 _ALWAYS["misc/scaleobj"] = False  # it finds a common divisor only to nine digits
+_CHEAP_HEURISTICS = {
+    "heuristics/rounding/freq": 1,
+    "heuristics/shifting/freq": 10,
+    "heuristics/oneopt/freq": 1,
+    "heuristics/fracdiving/freq": 10,
+    "heuristics/fracdiving/freqofs": 0,
+}
 _FOR_COVERING = {
     "presolving/maxrestarts": 0,
     "constraints/components/maxprerounds": 0,
@@ -38,11 +45,7 @@ _FOR_COVERING = {
     "branching/relpscost/initcand": 10,
     "branching/relpscost/sbiterofs": 2000,
     "branching/relpscost/maxlookahead": 4,
-    "heuristics/rounding/freq": 1,
-    "heuristics/shifting/freq": 10,
-    "heuristics/oneopt/freq": 1,
-    "heuristics/fracdiving/freq": 10,
-    "heuristics/fracdiving/freqofs": 0,
+    **_CHEAP_HEURISTICS,
 }
 _DEEP_CUTS = {
     "separating/zerohalf/maxroundsroot": 120,
@@ -209,6 +212,7 @@ def _configure(scip: Any, program: SmallProgram, effort: Effort, rewarding: bool
         if rewarding:
             scip.setHeuristics(pyscipopt.SCIP_PARAMSETTING.OFF)
             scip.setParams({"presolving/maxrestarts": 0, "branching/pscost/priority": 1_000_000})
+            scip.setParams(_CHEAP_HEURISTICS)
             return
     # Covering rows need little of SCIP's machinery beyond {0, ½}-cuts, which close most of the gap.
     scip.setPresolve(pyscipopt.SCIP_PARAMSETTING.FAST)

@@ -17,7 +17,7 @@ _ROUNDS = 5
 _EFFORT = Effort(nodes=20, nodes_if_small=20)
 _EASY_WORK = 2000
 _MICROSECONDS = 150
-"""About what a bus of a window, or a simplex iteration, takes."""
+"""About what a bus of a window, a weighted row or a simplex iteration takes."""
 
 
 class Windows:
@@ -90,7 +90,8 @@ class Windows:
             )
             relaxation.solve_others()
             answer = relaxation.finish()
-            work += _MICROSECONDS * (len(buses) + answer.work)
+            sides = sum(bool(row.weights) for row in rows)
+            work += _MICROSECONDS * (len(buses) + sides + answer.work)
             easy = answer.proven and answer.work < _EASY_WORK
             # An equal solution is worth one try: it moves the search across a plateau.
             gain = incumbent.value - value(incumbent.costs, answer.solution)
