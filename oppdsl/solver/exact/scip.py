@@ -35,7 +35,6 @@ _CHEAP_HEURISTICS = {
     "heuristics/fracdiving/freqofs": 0,
 }
 _FOR_COVERING = {
-    "presolving/maxrestarts": 0,
     "constraints/components/maxprerounds": 0,
     "separating/zerohalf/freq": 1,
     "separating/zerohalf/maxroundsroot": 50,
@@ -154,7 +153,8 @@ class _Call:
             for column, amount in values.items():
                 self._scip.setSolVal(start, self._columns[column], amount)
             self._scip.addSol(start)
-        _configure(self._scip, program, effort, self._floor < 0)
+        matched = any(x.is_continuous() for x in variables.values())
+        _configure(self._scip, program, effort, self._floor < 0, matched)
         self._scip.setParam("limits/time", clock.remaining)
         self._thread = threading.Thread(target=self._scip.optimizeNogil, daemon=True)
         self._thread.start()
@@ -201,19 +201,26 @@ class _Call:
         return Answer(solution, rounded, proven, self._iterations())
 
 
-def _configure(scip: Any, program: SmallProgram, effort: Effort, rewarding: bool) -> None:
+def _configure(
+    scip: Any, program: SmallProgram, effort: Effort, rewarding: bool, matched: bool
+) -> None:
+    """`rewarding` is for costs below 0, and `matched` for rows that match equations to buses."""
     nodes = effort.nodes_for(len(program.ranges))
     scip.setParams({**_ALWAYS, "limits/totalnodes": nodes})
     if program.has_carries:
         scip.setParam("numerics/feastol", 1e-8)
-    if effort.thorough and any(row.weights for row in program.rows):
-        if len(program.ranges) <= _SMALL_PART or effort.alone:
-            return
-        if rewarding:
-            scip.setHeuristics(pyscipopt.SCIP_PARAMSETTING.OFF)
-            scip.setParams({"presolving/maxrestarts": 0, "branching/pscost/priority": 1_000_000})
-            scip.setParams(_CHEAP_HEURISTICS)
-            return
+    thorough = effort.thorough and any(row.weights for row in program.rows)
+    if thorough and (len(program.ranges) <= _SMALL_PART or effort.alone):
+        return
+    scip.setParam("presolving/maxrestarts", 0)
+    if nodes <= _SHALLOW or (thorough and rewarding):
+        scip.setParam("branching/pscost/priority", 1_000_000)
+    if thorough and rewarding:
+        scip.setHeuristics(pyscipopt.SCIP_PARAMSETTING.OFF)
+        scip.setParams(_CHEAP_HEURISTICS)
+        return
+    if thorough and matched and (effort.deep_cuts or len(program.ranges) <= _LARGE_PART):
+        return
     # Covering rows need little of SCIP's machinery beyond {0, ½}-cuts, which close most of the gap.
     scip.setPresolve(pyscipopt.SCIP_PARAMSETTING.FAST)
     scip.setHeuristics(pyscipopt.SCIP_PARAMSETTING.OFF)
@@ -223,8 +230,6 @@ def _configure(scip: Any, program: SmallProgram, effort: Effort, rewarding: bool
         scip.setParams(_DEEP_CUTS)
     if len(program.ranges) > _LARGE_PART:
         scip.setParam("heuristics/fracdiving/freq", -1)
-    if nodes <= _SHALLOW:
-        scip.setParam("branching/pscost/priority", 1_000_000)
 
 
 def _translate(
