@@ -74,9 +74,7 @@ def contingencies() -> Table:
 
 def errors() -> Table:
     cases = ("case_ACTIVSg2000", "case2383wp", "case2869pegase", "case9241pegase")
-    return _studies(
-        *((case, "observe all to within 1%; solver { gap 0.02 }", 60) for case in cases)
-    )
+    return _studies(*((case, "observe all to within 1%", 60) for case in cases))
 
 
 def budgets() -> Table:

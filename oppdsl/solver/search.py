@@ -20,6 +20,7 @@ from oppdsl.solver.exact.relaxation import Cache, Relaxation
 from oppdsl.solver.exact.scip import Answer, Effort
 from oppdsl.solver.heuristics import greedy
 from oppdsl.solver.heuristics.incumbent import Incumbent
+from oppdsl.solver.model.counting import counting_bound
 from oppdsl.solver.model.model import Model
 from oppdsl.solver.model.objectives import extremes
 from oppdsl.solver.model.program import (
@@ -163,7 +164,8 @@ class Search:
             with suppress(OutOfTimeError):
                 greedy.first_answer(incumbent)
         if self.bound == 0 and min(incumbent.costs.values(), default=0) >= 0:
-            self.bound = packing_bound(self.model.program.rows, incumbent.costs)
+            packed = packing_bound(self.model.program.rows, incumbent.costs)
+            self.bound = max(packed, counting_bound(self.model, incumbent.costs))
 
     @property
     def _done(self) -> bool:

@@ -12,6 +12,8 @@ from oppdsl.solver.clock import Clock
 from oppdsl.solver.early_bound import EarlyBound
 from oppdsl.solver.heuristics.annealer import Annealer
 from oppdsl.solver.model import objectives
+from oppdsl.solver.model.counting import counting_bound
+from oppdsl.solver.model.families.stages import add_stages
 from oppdsl.solver.model.formulation import formulate
 from oppdsl.solver.model.program import value
 
@@ -62,6 +64,20 @@ def test_the_early_bound_is_true_and_useful(rules):
     while not early.settled:
         early.step(incumbent.conditions)
     assert optimum - 0.15 * abs(optimum) <= early.bound <= optimum
+
+
+def test_a_solve_with_no_time_still_has_a_useful_bound():
+    study = oppdsl.loads("network ieee300; zero injection auto; observe all; limit channels to 1")
+    result = oppdsl.solve(study, time_limit=1e-3)
+    assert 0.6 * len(result.pmus) <= result.bound <= len(result.pmus)
+
+
+def test_counting_asks_nothing_of_a_stage():
+    study = oppdsl.loads("network ieee57; observe all; cost { substation 10 }; stages [3, rest]")
+    model = formulate(prepare(study, Networks())[0].compiled.problem, Clock(600))
+    (spent,) = add_stages(model, model.sites.open, frozenset())
+    assert spent.keys() & model.substations.keys()
+    assert counting_bound(model, spent) == 0
 
 
 def test_a_hard_solve_gives_the_same_placement_on_every_run(solve, monkeypatch):

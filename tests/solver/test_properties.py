@@ -10,12 +10,17 @@ from hypothesis import Phase, assume, given, settings
 from hypothesis import strategies as st
 
 import oppdsl
+from oppdsl.compiler.networks import Networks
 from oppdsl.runner import task
+from oppdsl.runner.scenarios import prepare
 from oppdsl.solver import search
+from oppdsl.solver.clock import Clock
 from oppdsl.solver.exact import reductions, relaxation
 from oppdsl.solver.heuristics import improver
-from oppdsl.solver.model import sites
+from oppdsl.solver.model import objectives, sites
+from oppdsl.solver.model.counting import counting_bound
 from oppdsl.solver.model.families import accuracy, observability
+from oppdsl.solver.model.formulation import formulate
 from oppdsl.solver.model.model import Model
 from oppdsl.solver.observability import weak_spots
 from oppdsl.verifier import estimator
@@ -87,6 +92,16 @@ def test_the_paths_that_only_large_grids_take_equal_brute_force_too(case):
         patch.setattr(relaxation, "_FIRST_LP", 100)
         patch.setattr(improver, "_OPENING", [(5, 1.0), (10, 1.0), (20, 0.7)])
         agrees_with_brute_force(case)
+
+
+@given(drawing.studies())
+def test_the_bound_from_counting_never_exceeds_the_optimum(case):
+    model = formulate(prepare(load(case), Networks())[0].compiled.problem, Clock(600))
+    objective = objectives.stated(model)
+    assume(min(objective.terms.values(), default=0) >= 0)
+    bound = objective.amount(counting_bound(model, objective.terms))
+    for optimum in oracle.optima(case)[:1]:
+        assert bound <= float(abs(oracle.score(case, optimum)[0]))
 
 
 @MORE
