@@ -5,14 +5,14 @@ from __future__ import annotations
 import argparse
 import os
 import platform
+import subprocess
+import sys
 from collections.abc import Callable
 from functools import partial
 
 from benchmarks import suites
 from benchmarks.measuring import Table
 from benchmarks.realistic import CASES, realistic
-from oppdsl.solver.clock import Clock
-from oppdsl.solver.compiled.loading import load
 
 
 def main() -> None:
@@ -28,7 +28,8 @@ def main() -> None:
     known |= {name: getattr(suites, name) for name in names.split()}
     if unknown := set(asked.suites) - known.keys():
         parser.error(f"unknown suite {', '.join(sorted(unknown))}; use: {', '.join(known)}")
-    load(Clock(600))  # so that no row pays for filling Numba's cache
+    # So that no row pays for filling Numba's cache.
+    subprocess.run([sys.executable, "-m", "oppdsl.solver.compiled.loading"], check=True)
     print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}")
     for name in asked.suites or known:
         print(f"\n## {name}\n")
