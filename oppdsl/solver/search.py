@@ -46,6 +46,7 @@ even to start."""
 _ORDERING_STEPS = 2
 """Where only the order of such a plan's sites is sought, they take these steps and SCIP none."""
 _WIDE_GAP = 0.02
+"""Below this gap, the helpers get less and less of the time guessed for SCIP's first LP."""
 _LONG_ROUND = 600_000
 """The helpers start sooner, beside a round that takes more than about this many microseconds."""
 
@@ -88,7 +89,6 @@ class Search:
         self._cache: Cache = {}
         self._helpers: Helpers | None = None
         self._effort = 1
-        self._hard = False
         self._unfinished = False
         """Whether SCIP has left a round without a proof."""
         self._work = 0
@@ -175,6 +175,10 @@ class Search:
         return worth - self.bound <= self.terms.gap * max(abs(worth), abs(self.bound))
 
     @property
+    def _hard(self) -> bool:
+        return self._unfinished or self._work > _HARD_WORK
+
+    @property
     def _left_to_gain(self) -> float:
         """From 0 to 1."""
         worth = self.incumbent.value
@@ -241,7 +245,6 @@ class Search:
             self._effort *= 24
         self._work += answer.work
         self._unfinished |= not answer.proven
-        self._hard = self._unfinished or self._work > _HARD_WORK
 
     def _work_beside(self, relaxation: Relaxation) -> None:
         """Use the second core for as long as SCIP uses the first.
