@@ -38,7 +38,9 @@ class Scenario:
         previous = locked_placement(
             problem, self.lock.scenarios.get(self.name) if self.lock else None
         )
-        return Task(problem, seconds, settings.gap, previous, alternatives)
+        return Task(
+            problem, seconds, settings.gap, previous, alternatives, spent=self.compile_seconds
+        )
 
     def result(self, solved: Solved, enforce_lock: bool = False) -> Result:
         """With `enforce_lock`, a locked placement that no longer holds fails the scenario."""

@@ -3,16 +3,22 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
 
 from oppdsl import rules
+from oppdsl.base.deadline import OutOfTimeError
 from oppdsl.base.diagnostics import InputError, InternalError, counted, listing
+from oppdsl.base.processors import usable_cores
 from oppdsl.base.vocabulary import Goal, Status
 from oppdsl.problem import Placement, Prices, Problem
 from oppdsl.results.result import Stage
 from oppdsl.results.verdict import RuleCheck, Verdict
-from oppdsl.solver.clock import Clock, Progress
+from oppdsl.solver.clock import Clock
+from oppdsl.solver.context import Context
+from oppdsl.solver.log import Log, Progress
+from oppdsl.solver.settings import Settings
 from oppdsl.verifier.judge import judge
 
 if TYPE_CHECKING:
@@ -32,6 +38,12 @@ class Task:
     alternatives: int = 0
     explain: bool = True
     """Whether to look for the conflict behind an infeasible problem."""
+    settings: Settings = field(default_factory=lambda: Settings(usable_cores()))
+    spent: float = 0.0
+    """The seconds that went before the solve, from which the log counts."""
+
+    def on_cores(self, cores: int) -> Task:
+        return replace(self, settings=replace(self.settings, cores=max(1, cores)))
 
     def clock(self) -> Clock:
         """The solver's share of the time; the verifier needs the rest."""
@@ -62,6 +74,7 @@ class Solved:
     notes: tuple[str, ...] = ()
     accident: str = ""
     """What kept the solve from running to its end, such as a dead worker."""
+    log: tuple[str, ...] = ()
 
 
 INTERRUPTED = Solved(Status.UNKNOWN, accident="interrupted before it was solved")
@@ -71,20 +84,43 @@ def lost(reason: str) -> Solved:
     return Solved(Status.UNKNOWN, accident=reason)
 
 
-def run_task(task: Task, clock: Clock | None = None, progress: Progress | None = None) -> Solved:
-    clock, problem = clock or task.clock(), task.problem
+def run_task(
+    task: Task,
+    clock: Clock | None = None,
+    progress: Progress | None = None,
+    echo: Callable[[str], None] = lambda _: None,
+) -> Solved:
+    """`echo` is given each line of the log as it is written."""
+    lines: list[str] = []
+
+    def write(line: str) -> None:
+        lines.append(line)
+        echo(line)
+
+    log = Log(write, task.spent)
+    solved = _solve(task, Context(clock or task.clock(), task.settings, log), progress)
+    log.say(f"{solved.status}{', and verified' if solved.verdict else ''}")
+    log.summarise()
+    return replace(solved, notes=tuple(dict.fromkeys([*log.notes, *solved.notes])), log=(*lines,))
+
+
+def _solve(task: Task, context: Context, progress: Progress | None) -> Solved:
     from oppdsl.solver.planner import Planner
 
+    problem = task.problem
     try:
-        outcome = Planner(problem, clock, task.gap, progress).solve(
-            task.previous, task.alternatives
-        )
+        planner = Planner(problem, context, task.gap, progress)
+        outcome = planner.solve(task.previous, task.alternatives)
+        context.log.families = planner.model.size()
+    except OutOfTimeError:
+        return Solved(Status.UNKNOWN)
     except InputError as failure:
         return lost("; ".join(f"{each.message}: {each.remedy}" for each in failure.diagnostics))
     if outcome.status == Status.INFEASIBLE:
-        return _infeasible(problem, clock) if task.explain else Solved(Status.INFEASIBLE)
+        return _infeasible(problem, context) if task.explain else Solved(Status.INFEASIBLE)
     if outcome.placement is None or outcome.value is None or outcome.bound is None:
         return Solved(outcome.status, bound=outcome.bound)
+    context.log.say("verifying")
     verdict = _verified(problem, outcome.placement, outcome, in_full=True)
     others = (_verified(problem, placement, outcome) for placement in outcome.alternatives[1:])
     distance = abs(outcome.value - outcome.bound)
@@ -132,10 +168,11 @@ def _stages(problem: Problem, outcome: Outcome) -> tuple[Stage, ...]:
     return tuple(stages)
 
 
-def _infeasible(problem: Problem, clock: Clock) -> Solved:
+def _infeasible(problem: Problem, context: Context) -> Solved:
     from oppdsl.solver.conflict import find_conflict
 
-    conflict, network, checks = find_conflict(problem, clock), problem.whole, []
+    context.log.say("there is no plan; seeking the rules that clash")
+    conflict, network, checks = find_conflict(problem, context), problem.whole, []
     for rule in conflict.rules:
         whole_grid = isinstance(rule, rules.LimitPmus) and rule.buses == network.real_buses
         buses = () if whole_grid else tuple(network.ids(rule.buses))

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 from oppdsl.problem import Placement
 from oppdsl.solver.levels import Level
+from oppdsl.solver.minimize import minimize
 from oppdsl.solver.model import objectives
 from oppdsl.solver.model.model import Model
 from oppdsl.solver.model.program import at_least, at_most, value
-from oppdsl.solver.search import Search, Terms
+from oppdsl.solver.search.board import Request
 
 
 def list_optima(
@@ -26,13 +27,12 @@ def list_optima(
                 return found, True
             fixed = [at_least(sites.pmus_at([each]), 1) for each in kept]
             fixed.append(at_most(sites.pmus_at([*banned, bus]), 0))
-            terms = Terms(level.costs, [*level.conditions, *fixed], gap=1.0, ceiling=worth)
-            search = Search(model, terms)
-            search.run()
-            if search.best is not None:
-                found.append(sites.placement(search.best))
+            request = Request(level.costs, [*level.conditions, *fixed], gap=1.0, ceiling=worth)
+            board = minimize(model, request)
+            if board.best is not None:
+                found.append(sites.placement(board.best))
                 parts.append((kept, [*banned, bus]))
-            elif not search.infeasible:
+            elif not board.infeasible:
                 return found, False
             kept = [*kept, bus]
     return found, True
@@ -46,9 +46,8 @@ def list_lean_optima(
     optimal = [*level.conditions, at_most(level.costs, value(level.costs, level.solution))]
     while len(found) < count:
         fresh = [at_most(sites.pmus_at(each.pmus), len(each.pmus) - 1) for each in found]
-        search = Search(model, Terms(objectives.count(model).terms, [*optimal, *fresh]))
-        search.run()
-        if search.best is None or not search.proven:
-            return found, search.infeasible
-        found.append(sites.placement(search.best))
+        board = minimize(model, Request(objectives.count(model).terms, [*optimal, *fresh]))
+        if board.best is None or not board.proven:
+            return found, board.infeasible
+        found.append(sites.placement(board.best))
     return found, True

@@ -1,46 +1,62 @@
-"""The time limit that every part of a solve shares."""
+"""The time limit that every part of a solve shares, and the count of the work done within it."""
 
 from __future__ import annotations
 
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import TypeVar
 
+from oppdsl.base.deadline import OutOfTimeError
+
 T = TypeVar("T")
-Progress = Callable[[float | None, float], None]
-"""Told the best value so far, if any, and the bound."""
 
-
-class OutOfTimeError(Exception):
-    pass
+_STEP = 15
+"""The ticks of a typical step between two looks at the clock."""
+_OVERTIME = 0.5
 
 
 class Clock:
     def __init__(self, seconds: float) -> None:
         self._end = self._deadline = time.monotonic() + seconds
+        self._last_chance = max(self._end, time.monotonic()) + _OVERTIME
+        self.work = 0
+        """The ticks that the loop's own thread has worked: the same count on every run."""
 
     @property
     def remaining(self) -> float:
         return max(0.0, self._deadline - time.monotonic())
 
     def stop(self) -> None:
-        self._end = self._deadline = time.monotonic()
+        self._end = self._deadline = self._last_chance = time.monotonic()
 
-    def check(self) -> None:
+    def check(self, ticks: int = _STEP) -> None:
+        """Count some work, and raise `OutOfTimeError` if the time is up."""
+        self.work += ticks
         if time.monotonic() >= self._deadline:
             raise OutOfTimeError
 
-    def paced(self, items: Iterable[T]) -> Iterator[T]:
+    def paced(self, items: Iterable[T], ticks: int = _STEP) -> Iterator[T]:
         for item in items:
-            self.check()
+            self.check(ticks)
             yield item
 
     @contextmanager
-    def share(self, fraction: float) -> Iterator[None]:
-        """Leave the rest of the remaining time to whatever comes next."""
-        self._deadline = min(self._end, self._deadline - (1 - fraction) * self.remaining)
+    def leaving(self, seconds: float) -> Iterator[None]:
+        """Keep some of the remaining time for whatever comes next."""
+        with self._until(self._deadline - seconds):
+            yield
+
+    @contextmanager
+    def overtime(self) -> Iterator[None]:
+        """For the steps to a first plan, which is worth half a second past the limit."""
+        with self._until(self._last_chance):
+            yield
+
+    @contextmanager
+    def _until(self, deadline: float) -> Iterator[None]:
+        before, self._deadline = self._deadline, deadline
         try:
             yield
         finally:
-            self._deadline = self._end
+            self._deadline = min(before, self._last_chance)

@@ -8,14 +8,16 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from oppdsl import rules
+from oppdsl.base.deadline import OutOfTimeError
 from oppdsl.base.vocabulary import Goal, ZibRule
 from oppdsl.problem import Problem
 from oppdsl.rules import Buses, Rule
-from oppdsl.solver.clock import Clock, OutOfTimeError
+from oppdsl.solver.context import Context
+from oppdsl.solver.minimize import minimize
 from oppdsl.solver.model import objectives
 from oppdsl.solver.model.formulation import formulate_as_stated
 from oppdsl.solver.model.model import Model
-from oppdsl.solver.search import Search, Terms
+from oppdsl.solver.search.board import Request
 
 _BUDGETS = (rules.LimitPmus, rules.LimitCost)
 _SMALL_GRID = 300
@@ -27,8 +29,8 @@ class Conflict(NamedTuple):
     minimal: bool
 
 
-def find_conflict(problem: Problem, clock: Clock) -> Conflict:
-    finder = _Finder(problem, clock)
+def find_conflict(problem: Problem, context: Context) -> Conflict:
+    finder = _Finder(problem, context)
     finder.drop_rules()
     finder.narrow_buses()
     finder.blame_existing()
@@ -38,9 +40,9 @@ def find_conflict(problem: Problem, clock: Clock) -> Conflict:
 class _Finder:
     """Deletion filtering: whatever the clash survives without is no part of it."""
 
-    def __init__(self, problem: Problem, clock: Clock) -> None:
+    def __init__(self, problem: Problem, context: Context) -> None:
         self.problem = problem
-        self.clock = clock
+        self.context = context
         self.rules = dict(enumerate(problem.rules))
         self.blamed = {i for i, rule in self.rules.items() if not isinstance(rule, rules.FACTS)}
         self.certain = True
@@ -81,7 +83,7 @@ class _Finder:
         from oppdsl.solver.model.families.accuracy import ErrorBounds
 
         with suppress(OutOfTimeError):
-            model = Model(replace(self.problem, rules=tuple(self.rules.values())), self.clock)
+            model = Model(replace(self.problem, rules=tuple(self.rules.values())), self.context)
             view = next(view for view in model.problem.views if rule in view.error_bounds)
             return frozenset(ErrorBounds(model, view).out_of_reach())
         return frozenset()
@@ -99,14 +101,15 @@ class _Finder:
         trial = tuple(filter(None, {**self.rules, index: stand_in}.values()))
         priced = any(isinstance(rule, rules.LimitCost) for rule in trial)
         goal = Goal.COST if priced else Goal.PMUS
-        if not self.clock.remaining:
+        problem = replace(self.problem, rules=trial, goals=(goal,))
+        try:
+            model = formulate_as_stated(problem, self.context)
+        except OutOfTimeError:
             self.certain = False
             return False
-        model = formulate_as_stated(replace(self.problem, rules=trial, goals=(goal,)), self.clock)
-        search = Search(model, Terms(objectives.stated(model).terms, gap=1.0))
-        search.run()
-        self.certain &= search.infeasible or search.best is not None
-        return search.infeasible
+        board = minimize(model, Request(objectives.stated(model).terms, gap=1.0))
+        self.certain &= board.done
+        return board.infeasible
 
 
 def _may_cap(rule: Rule) -> bool:

@@ -3,18 +3,20 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from oppdsl.base.vocabulary import Goal, Status, ZibRule
 from oppdsl.problem import Placement, Problem
 from oppdsl.solver.alternatives import list_lean_optima, list_optima
-from oppdsl.solver.clock import Clock, Progress
-from oppdsl.solver.levels import Level, refine
+from oppdsl.solver.context import Context
+from oppdsl.solver.levels import Level, brief, refine
+from oppdsl.solver.log import Progress
+from oppdsl.solver.minimize import minimize
 from oppdsl.solver.model import objectives
 from oppdsl.solver.model.formulation import formulate, formulate_as_stated
-from oppdsl.solver.model.program import value
+from oppdsl.solver.model.program import Solution, value
 from oppdsl.solver.rollout import order_stages, stage_placements
-from oppdsl.solver.search import Search, Terms
+from oppdsl.solver.search.board import Board, Request
 
 _FIRST_SHARE = 0.7
 """Of the time, for the objective itself where tie-breaks or stages follow."""
@@ -40,12 +42,13 @@ class Outcome:
 
 class Planner:
     def __init__(
-        self, problem: Problem, clock: Clock, gap: float = 0.0, progress: Progress | None = None
+        self, problem: Problem, context: Context, gap: float = 0.0, progress: Progress | None = None
     ) -> None:
         self.problem = problem
-        self.clock = clock
+        self.context = context
         self.gap = gap
-        self.model = formulate(problem, clock)
+        with context.clock.overtime():
+            self.model = formulate(problem, context)
         self.objective = objectives.stated(self.model)
         self._progress = progress
         self._share = _FIRST_SHARE if problem.stages else 1
@@ -54,20 +57,21 @@ class Planner:
         """Among the optima, keep as much of a `previous` placement as can be kept."""
         model, problem, (costs, _) = self.model, self.problem, self.objective
         starts = [model.sites.solution(previous)] if previous else []
-        search = self._merged_search() if problem.zib_rule == ZibRule.MERGED else self._search()
-        if isinstance(search, Outcome):
-            return search
         more = previous or alternatives or problem.stages or problem.goals[1:]
-        with self.clock.share(_FIRST_SHARE if more else 1):
-            search.run(*starts)
-        if search.best is None and not search.infeasible and self.clock.remaining:
-            search.run()
-        if search.best is None:
-            if search.infeasible:
+        clock = self.context.clock
+        model.log.say(f"seeking {_AIMS[problem.goal]}")
+        with clock.leaving((1 - _FIRST_SHARE) * clock.remaining if more else 0):
+            board = self._first_level(starts)
+        if isinstance(board, Board) and not board.done and board.best is None and clock.remaining:
+            board = self._first_level(starts, board.bound)
+        if isinstance(board, Outcome):
+            return board
+        if board.best is None:
+            if board.infeasible:
                 return Outcome(Status.INFEASIBLE)
-            return Outcome(Status.UNKNOWN, bound=self.objective.amount(search.bound))
+            return Outcome(Status.UNKNOWN, bound=self.objective.amount(board.bound))
 
-        level = Level(search.best, costs, search.proven)
+        level = Level(board.best, costs, board.proven)
         chain = [costs]
         for goal in problem.goals[1:]:
             chain.append(objectives.stated(model, goal).terms)
@@ -81,16 +85,22 @@ class Planner:
             aim = "the fewest moves from the lock"
             level = refine(model, level, moves, aim, *starts, gap=self.gap, share=self._share)
         if free:
-            level = refine(model, level, count, "", gap=self.gap, patience=0, share=self._share)
+            level = refine(
+                model, level, count, "", gap=self.gap, allowance=brief(model), share=self._share
+            )
         if problem.prices.current and Goal.COST not in problem.goals:
             price = objectives.cost(model).terms
-            level = refine(model, level, price, "", gap=self.gap, patience=0, share=self._share)
+            level = refine(
+                model, level, price, "", gap=self.gap, allowance=brief(model), share=self._share
+            )
         if problem.stages:
             level = order_stages(model, level, self.gap)
         worth = value(costs, level.solution)
-        proven = worth <= search.bound and (optimum.proven or not problem.goals[1:])
+        proven = worth <= board.bound and (optimum.proven or not problem.goals[1:])
         placement = model.sites.placement(level.solution)
-        notes = [f"stopped before proving that this plan has {aim}" for aim in level.unproven]
+        notes = [
+            f"stopped before proving that this plan has {aim}" for aim in level.unproven if aim
+        ]
         others: list[Placement] = []
         if alternatives and proven:
             others, complete = (list_lean_optima if free else list_optima)(
@@ -103,31 +113,33 @@ class Planner:
             status=Status.OPTIMAL if proven else Status.FEASIBLE,
             placement=placement,
             value=self.objective.amount(worth),
-            bound=self.objective.amount(search.bound),
+            bound=self.objective.amount(board.bound),
             stages=stage_placements(model, level.solution),
             alternatives=tuple(others),
             notes=tuple(dict.fromkeys(notes)),
         )
 
-    def _search(self, floor: float = -math.inf, ceiling: float = math.inf) -> Search:
-        terms = Terms(self.objective.terms, gap=self.gap, floor=floor, ceiling=ceiling)
-        return Search(self.model, terms, self._report)
-
-    def _merged_search(self) -> Search | Outcome:
-        """A search among the optima of the paper's matrix, unless none of those observes."""
-        stated = formulate_as_stated(self.problem, self.clock)
-        matrix = Search(stated, Terms(objectives.stated(stated).terms))
-        matrix.run()
+    def _first_level(self, starts: list[Solution], floor: float = -math.inf) -> Board | Outcome:
+        request = Request(self.objective.terms, gap=self.gap, floor=floor)
+        if self.problem.zib_rule != ZibRule.MERGED:
+            return minimize(self.model, request, *starts, watch=self._watch)
+        # Search among the optima of the paper's matrix, unless none of those observes.
+        with self.context.clock.overtime():
+            stated = formulate_as_stated(self.problem, self.context)
+        matrix = minimize(stated, Request(objectives.stated(stated).terms))
         if matrix.best is None or not matrix.proven:
             return Outcome(Status.INFEASIBLE if matrix.infeasible else Status.UNKNOWN)
-        search = self._search(matrix.bound, matrix.bound)
-        search.run()
-        if not search.infeasible:
-            return search
+        request = replace(request, floor=matrix.bound, ceiling=matrix.bound)
+        board = minimize(self.model, request, *starts, watch=self._watch)
+        if not board.infeasible:
+            return board
         least = self.objective.amount(matrix.bound)
         return Outcome(Status.UNOBSERVABLE, stated.sites.placement(matrix.best), least, least)
 
-    def _report(self, best: float, bound: float) -> None:
-        if self._progress and math.isfinite(bound):
-            amount = self.objective.amount
-            self._progress(amount(best) if math.isfinite(best) else None, amount(bound))
+    def _watch(self, board: Board, kind: str) -> None:
+        amount = self.objective.amount
+        best = None if board.best is None else amount(board.value)
+        bound = None if board.infeasible else amount(board.bound)
+        self.model.log.improved(kind, best, bound)
+        if self._progress and bound is not None:
+            self._progress(best, bound)

@@ -6,40 +6,40 @@ import math
 from dataclasses import replace
 
 from oppdsl.problem import Placement
-from oppdsl.solver.levels import Level, refine
+from oppdsl.solver.levels import Level, brief, refine
 from oppdsl.solver.model import objectives
 from oppdsl.solver.model.families.stages import add_stages
 from oppdsl.solver.model.model import Model
 from oppdsl.solver.model.program import Costs, Solution
 
-JOINT_STAGES_UP_TO = 300
-"""Up to this many buses, the roll-out also chooses among the optimal plans."""
-_STAGE_ROUNDS = 3
 _STAGE_GAP = 0.02
 """Where the plan is held, each stage is ordered to within this."""
 
 
 def order_stages(model: Model, level: Level, gap: float) -> Level:
     """Most critical buses in stage 1, then in stage 2, …; then likewise most weight, least cost."""
-    sites, held, patience = model.sites, None, math.inf
-    if len(model.network.real_buses) <= JOINT_STAGES_UP_TO and not model.problem.prices.current:
+    sites, held, allowance = model.sites, None, math.inf
+    small = len(model.network.real_buses) <= model.settings.joint_stages_up_to
+    if small and not model.problem.prices.current:
         spent = add_stages(model, sites.open, level.solution)
     else:
         plan = frozenset(sites.columns_of(sites.standing))
         held = plan & level.solution, plan - level.solution
-        if len(model.network.real_buses) > JOINT_STAGES_UP_TO:
-            gap, patience = max(gap, _STAGE_GAP), _STAGE_ROUNDS
+        if not small:
+            gap, allowance = max(gap, _STAGE_GAP), brief(model)
         spent = add_stages(model, sites.placement(level.solution).pmus, level.solution)
     critical = sorted(model.problem.critical)
     aims: list[Costs] = [{stage.observed[bus]: -1 for bus in critical} for stage in model.stages]
     aims += (objectives.weight(model, stage).terms for stage in model.stages)
-    if patience == math.inf:
+    if small:
         money = model.problem.stages_are_money
         aims += (costs for costs in spent if len(set(costs.values())) > 1 or money)
     aims = list(filter(None, aims))
     for done, costs in enumerate(aims):
         aim, share = "the best order of stages", 1 / (len(aims) - done)
-        level = refine(model, level, costs, aim, gap=gap, patience=patience, share=share, held=held)
+        level = refine(
+            model, level, costs, aim, gap=gap, allowance=allowance, share=share, held=held
+        )
     return level
 
 

@@ -10,21 +10,15 @@ from hypothesis import Phase, assume, given, settings
 from hypothesis import strategies as st
 
 import oppdsl
-from oppdsl.compiler.networks import Networks
 from oppdsl.runner import task
-from oppdsl.runner.scenarios import prepare
-from oppdsl.solver import search
-from oppdsl.solver.clock import Clock
-from oppdsl.solver.exact import reductions, relaxation
-from oppdsl.solver.heuristics import improver
-from oppdsl.solver.model import objectives, sites
+from oppdsl.solver.exact import reductions
+from oppdsl.solver.model import objectives
 from oppdsl.solver.model.counting import counting_bound
-from oppdsl.solver.model.families import accuracy, observability
-from oppdsl.solver.model.formulation import formulate
+from oppdsl.solver.model.families import observability
 from oppdsl.solver.model.model import Model
-from oppdsl.solver.observability import weak_spots
-from oppdsl.verifier import estimator
+from oppdsl.solver.workers.branch_and_cut import BranchAndCut
 from tests import drawing, oracle
+from tests.solving import AT_ONCE, model_of, solve_with
 
 MORE = settings(max_examples=max(400, settings().max_examples))
 
@@ -41,8 +35,8 @@ def is_plain_to_stage(case):
     return all(case.prices) and case.goal in oracle.GOALS[:2] and case.current is None
 
 
-def agrees_with_brute_force(case):
-    result, optima = oppdsl.solve(load(case)), oracle.optima(case)
+def agrees_with_brute_force(case, **settings):
+    result, optima = solve_with(load(case), **settings), oracle.optima(case)
     assert result.status == ("optimal" if optima else "infeasible")
     if optima:
         wiring = oracle.wiring_of(case, result.verdict)
@@ -71,32 +65,18 @@ def test_error_bounds_with_any_other_rules_equal_brute_force(case):
 
 @given(drawing.studies(bounded=True))
 def test_error_bounds_equal_brute_force_by_the_means_of_large_grids_too(case):
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(weak_spots, "_REGION", 2)
-        patch.setattr(weak_spots, "_FEW", 0)
-        patch.setattr(accuracy, "_APART", 0)
-        patch.setattr(estimator, "_DENSE_UP_TO", 0)
-        patch.setattr(sites, "MOST_WIRINGS", 2)
-        agrees_with_brute_force(case)
+    agrees_with_brute_force(case, error_region=2, short_error_row=0, most_wirings=2)
 
 
 @MORE
 @given(drawing.studies())
 def test_the_paths_that_only_large_grids_take_equal_brute_force_too(case):
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(Model, "seed", lambda *_: None)
-        patch.setattr(sites, "MOST_WIRINGS", 2)
-        patch.setattr(search, "_HARD_WORK", -1)
-        patch.setattr(search, "_LONG_ROUND", 0)
-        patch.setattr(search, "_TANGLED", -1)
-        patch.setattr(relaxation, "_FIRST_LP", 100)
-        patch.setattr(improver, "_OPENING", [(5, 1.0), (10, 1.0), (20, 0.7)])
-        agrees_with_brute_force(case)
+    agrees_with_brute_force(case, **AT_ONCE, seeds=False, most_wirings=2)
 
 
 @given(drawing.studies())
 def test_the_bound_from_counting_never_exceeds_the_optimum(case):
-    model = formulate(prepare(load(case), Networks())[0].compiled.problem, Clock(600))
+    model = model_of(load(case))
     objective = objectives.stated(model)
     assume(min(objective.terms.values(), default=0) >= 0)
     bound = objective.amount(counting_bound(model, objective.terms))
@@ -222,9 +202,10 @@ def ignore_outages(patch):
 
 def stop_at_the_first_answer(patch):
     def claim_proof(self):
-        self.bound = self.incumbent.value
+        self.board.raise_bound(self.board.value)
+        yield 0
 
-    patch.setattr(search.Search, "_round", claim_proof)
+    patch.setattr(BranchAndCut, "task", claim_proof)
 
 
 def ignore_demand_in_dominance(patch):
@@ -245,17 +226,15 @@ def test_the_properties_fail_when_the_solver_is_broken(sabotage, caught_by, monk
     sabotage(monkeypatch)
     once = settings(max_examples=2000, phases=[Phase.generate], report_multiple_bugs=False)
     with pytest.raises(caught_by):
-        once(given(drawing.studies())(agrees_with_brute_force))()
+        once(given(drawing.studies())(lambda case: agrees_with_brute_force(case)))()
 
 
 @given(drawing.studies(), st.sampled_from([1, 2.5, 11.1]), st.booleans())
-def test_a_stage_of_money_is_the_best_and_then_cheapest_start(case, money, with_helpers):
+def test_a_stage_of_money_is_the_best_and_then_cheapest_start(case, money, at_once):
     assume(is_plain_to_stage(case))
     assume(optima := oracle.optima(case))
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(search, "_TANGLED", -1 if with_helpers else 10**9)
-        staged = replace(case, extra={"stages": [f"cost {money}", "rest"]})
-        first, _ = oppdsl.solve(load(staged)).stages
+    staged = replace(case, extra={"stages": [f"cost {money}", "rest"]})
+    first, _ = solve_with(load(staged), **AT_ONCE if at_once else {}).stages
     existing = case.existing()
     best = max(
         (oracle.weight(case, oracle.observed(case, {p: plan[p] for p in {*new, *existing}})), -cost)

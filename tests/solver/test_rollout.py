@@ -1,14 +1,12 @@
 import pytest
 
-from oppdsl.solver import rollout
+from tests.solving import solve_with
 
 
 @pytest.mark.parametrize("joint", [0, 300])
-def test_stages_add_up_to_an_optimal_plan_and_see_the_critical_buses_first(
-    solve, monkeypatch, joint
-):
-    monkeypatch.setattr(rollout, "JOINT_STAGES_UP_TO", joint)
-    result = solve("network ieee30", "critical [26, 30]", "observe all", "stages [2, 3, rest]")
+def test_stages_add_up_to_an_optimal_plan_and_see_the_critical_buses_first(joint):
+    study = "network ieee30; critical [26, 30]; observe all; stages [2, 3, rest]"
+    result = solve_with(study, joint_stages_up_to=joint)
     assert [len(stage.added) for stage in result.stages] == [2, 3, 5]
     assert sorted(bus for stage in result.stages for bus in stage.added) == result.pmus
     assert (result.stages[0].critical_observed, result.stages[-1].verdict.observed) == (2, 30)

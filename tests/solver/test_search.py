@@ -2,7 +2,8 @@ import itertools
 
 import pytest
 
-from oppdsl.solver.clock import Clock, OutOfTimeError
+from oppdsl.base.deadline import OutOfTimeError
+from oppdsl.solver.clock import Clock
 
 
 def test_a_gap_stops_the_search_with_a_true_bound(solve):
@@ -20,10 +21,10 @@ def test_wherever_time_runs_out_the_answer_is_verified_and_the_bound_is_true(
 ):
     best = solve("network ieee57", "zero injection auto", *lines).count
     statuses = set()
-    for steps in (0, 30, 100, 200, 300, 500, 1000, 3000):
+    for steps in (0, 30, 100, 300, 500, 700, 1000, 1500, 2000, 3000, 10_000):
         ticks = itertools.count()
 
-        def check(clock, ticks=ticks, steps=steps):
+        def check(clock, _=0, ticks=ticks, steps=steps):
             if next(ticks) >= steps:
                 clock.stop()
                 raise OutOfTimeError
@@ -31,7 +32,7 @@ def test_wherever_time_runs_out_the_answer_is_verified_and_the_bound_is_true(
         monkeypatch.setattr(Clock, "check", check)
         result = solve("network ieee57", "zero injection auto", *lines)
         statuses.add(result.status)
-        assert result.bound <= best
+        assert (result.bound or 0) <= best
         assert result.status == "unknown" or (result.verified and best <= result.count)
         assert result.status != "optimal" or result.count == best
     assert "feasible" in statuses
@@ -46,9 +47,9 @@ def test_alternatives_need_a_proven_optimum(solve):
 
 def test_a_share_of_the_time_ends_early_but_a_stop_holds():
     clock = Clock(1000)
-    with clock.share(0.1):
+    with clock.leaving(900):
         assert clock.remaining <= 100
     assert clock.remaining > 100
-    with clock.share(0.5):
+    with clock.leaving(500):
         clock.stop()
     assert clock.remaining == 0

@@ -27,10 +27,11 @@ def run_on_cluster(
     address: str,
     interruption: Interruption,
     watch: Watcher = lambda *_: None,
+    download_seconds: float = _DOWNLOAD_SECONDS,
 ) -> list[Solved]:
     distributed, client = import_extra("distributed", "dask"), _connect(address)
     with client, interruption.calling(lambda: None):
-        cluster = _Cluster(client, distributed.KilledWorker, interruption)
+        cluster = _Cluster(client, distributed.KilledWorker, interruption, download_seconds)
         client.subscribe_topic(_topic(client), lambda event: watch(*event[1]))
         numbered = dict(enumerate(tasks))
         # Dask blames all that shared a worker with the fatal task, the networks too. So each
@@ -44,7 +45,7 @@ def run_on_cluster(
 def map_on_cluster(work: Callable[[int], Any], items: Sequence[int], address: str) -> Iterator[Any]:
     """In order. The work is sent once."""
     with _connect(address) as client:
-        cluster = _Cluster(client, Exception, Interruption())
+        cluster = _Cluster(client, Exception, Interruption(), _DOWNLOAD_SECONDS)
         shared = client.submit(bytes, pickle.dumps(work), pure=False)
         for future in [client.submit(_apply, shared, item, pure=False) for item in items]:
             while not future.done():
@@ -76,7 +77,14 @@ def _connect(address: str) -> Any:
 
 
 class _Cluster:
-    def __init__(self, client: Any, killed: type[Exception], interruption: Interruption) -> None:
+    def __init__(
+        self,
+        client: Any,
+        killed: type[Exception],
+        interruption: Interruption,
+        download_seconds: float,
+    ) -> None:
+        self._download_seconds = download_seconds
         self._client = client
         self._killed = killed
         self._interruption = interruption
@@ -122,7 +130,7 @@ class _Cluster:
         spent, started = self._fetching.get(future.key, 0.0), time.monotonic()
         try:
             # Each try is longer than the last, so that a slow download gets its chance.
-            patience = min(_FETCH_SECONDS + spent, _DOWNLOAD_SECONDS - spent)
+            patience = min(_FETCH_SECONDS + spent, self._download_seconds - spent)
             result: Solved = future.result(timeout=patience)
         except InternalError:
             raise
@@ -131,9 +139,9 @@ class _Cluster:
         except Exception as failure:  # whatever went wrong on the worker is raised again here
             if isinstance(failure, TimeoutError) and future.status != "error":
                 self._fetching[future.key] = spent = spent + time.monotonic() - started
-                if spent < _DOWNLOAD_SECONDS:
+                if spent < self._download_seconds:
                     return None  # it may have been lost on the way, and Dask is solving it again
-                return lost(f"its result did not arrive within {_DOWNLOAD_SECONDS} s")
+                return lost(f"its result did not arrive within {self._download_seconds} s")
             return lost(f"its worker failed: {type(failure).__name__}: {str(failure)[:200]}")
         return result
 
@@ -159,7 +167,9 @@ def _work(bare: bytes, network: bytes, topic: str, number: int) -> Solved:
             told[:] = figures
             worker.log_event(topic, [number, *figures])
 
-    return run_task(_on(pickle.loads(network), pickle.loads(bare)), progress=progress)
+    # Dask plans for one thread to a task.
+    task = _on(pickle.loads(network), pickle.loads(bare)).on_cores(1)
+    return run_task(task, progress=progress)
 
 
 def _on(network: Any, task: Task) -> Task:

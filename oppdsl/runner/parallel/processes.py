@@ -16,6 +16,7 @@ from multiprocessing.process import BaseProcess
 from typing import Any
 
 from oppdsl.base.diagnostics import InternalError
+from oppdsl.base.processors import limit_library_threads
 from oppdsl.runner.parallel.interruption import Interruption
 from oppdsl.runner.task import INTERRUPTED, Solved, Task, lost, run_task
 
@@ -25,15 +26,20 @@ Watcher = Callable[[int, float | None, float], None]
 """Told a task's number, its best value so far and its bound."""
 
 
-def run_here(tasks: Sequence[Task], watch: Watcher, interruption: Interruption) -> list[Solved]:
+def run_here(
+    tasks: Sequence[Task],
+    watch: Watcher,
+    interruption: Interruption,
+    echo: Callable[[int, str], None] = lambda *_: None,
+) -> list[Solved]:
+    """`echo` is given a task's number and each line of its log, as that is written."""
     results = []
     for number, task in enumerate(tasks):
         clock = task.clock()
         with interruption.calling(clock.stop):
             stopped = interruption.happened
-            results.append(
-                INTERRUPTED if stopped else run_task(task, clock, partial(watch, number))
-            )
+            listeners = partial(watch, number), partial(echo, number)
+            results.append(INTERRUPTED if stopped else run_task(task, clock, *listeners))
     return results
 
 
@@ -43,7 +49,7 @@ def run_in_processes(
     """A process for each task, so that one that dies takes no other with it."""
     context = process_context()
     results = [INTERRUPTED] * len(tasks)
-    waiting = deque(enumerate(tasks))
+    waiting = deque(enumerate(sharing_cores(tasks, jobs)))
     running: dict[Any, tuple[int, BaseProcess]] = {}
     stopped = False
     with interruption.calling(waiting.clear):
@@ -83,6 +89,11 @@ def run_in_processes(
     return results
 
 
+def sharing_cores(tasks: Sequence[Task], jobs: int) -> list[Task]:
+    """The tasks that run side by side divide the cores among them."""
+    return [task.on_cores(task.settings.cores // min(jobs, len(tasks))) for task in tasks]
+
+
 @contextmanager
 def _ctrl_c_held_back() -> Iterator[None]:
     """A process that starts in here inherits the block, so Ctrl-C cannot break into its imports."""
@@ -108,6 +119,7 @@ def process_context() -> Any:
 def _work(task: Task, pipe: Any) -> None:
     """The parent asks for a stop through the pipe, since Windows has no signal for that."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    limit_library_threads(task.settings.cores)
     clock = task.clock()
 
     def stop_when_told() -> None:

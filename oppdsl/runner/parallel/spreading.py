@@ -12,6 +12,7 @@ from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
 from typing import Any
 
 from oppdsl.base.diagnostics import error
+from oppdsl.base.processors import limit_library_threads
 from oppdsl.compiler.operating_points import Spread
 from oppdsl.runner.options import Options
 from oppdsl.runner.parallel.cluster import map_on_cluster
@@ -52,11 +53,9 @@ def _in_processes(work: Work, items: Sequence[int], jobs: int) -> Iterator[Any]:
 
 
 def _receive(work: bytes) -> None:
-    from threadpoolctl import threadpool_limits
-
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     _work.append(pickle.loads(work))
-    threadpool_limits(1)
+    limit_library_threads(1)
     threading.Thread(target=_leave_with_parent, daemon=True).start()
 
 

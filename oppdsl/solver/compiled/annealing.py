@@ -11,17 +11,23 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from oppdsl.solver.compiled.jit import entry, inner
-
-Ints = NDArray[np.int32]
-Reals = NDArray[np.float64]
+from oppdsl.solver.compiled.jit import Ints, Reals, entry, inner, pointers, whole
 
 NONE = -1
 SEEN = -1
 UNKNOWN = -2
 _PER_MOVE, _PER_BUS, _PER_TERM = 0.3, 0.06, 0.003
+
+TALLY = np.dtype(
+    [
+        ("occupied", np.int64),  # the sites that have an option
+        ("logged", np.int64),  # the length of the log
+        ("queued", np.int64),  # the length of the queue
+        ("terms", np.int64),  # those of rows that the last move summed
+        ("random", np.uint64),  # the state of the random numbers
+    ]
+)
 
 
 class Landscape(NamedTuple):
@@ -56,8 +62,8 @@ class State(NamedTuple):
     occupied: Ints
     """The sites, with those that have an option first."""
     place: Ints
-    counts: Ints
-    """How many sites are occupied, the lengths of `log` and `queue`, and the terms summed."""
+    tally: Any
+    """One record of type `TALLY`."""
     users: Ints
     """For each substation's item, the options that keep it open."""
     shortfall: Reals
@@ -72,27 +78,29 @@ class State(NamedTuple):
     """Of the unknown buses of each equation, so the bus itself where there is one."""
     log: Ints
     queue: Ints
-    random: NDArray[np.uint64]
 
 
 @entry
-def anneal(land: Landscape, state: State, start: Ints, moves: int, hot: float, cold: float) -> int:
+def anneal(
+    landscape: Landscape, arrays: State, start: Ints, moves: int, hot: float, cold: float
+) -> int:
     """Take the options `start`, if there are any, and make some moves as the temperature falls.
 
     Returns the work done, in units of about a microsecond.
     """
-    work = 0.0
+    work, sites = 0.0, len(arrays.chosen)
+    land, state = pointers(landscape), pointers(arrays)
     for site in range(len(start)):
-        _try(land, state, site, start[site], NONE, NONE, math.inf)
-    sites, temperature, cooling = len(state.chosen), hot, (cold / hot) ** (1 / max(moves, 1))
+        _try(land, state, site, whole(start[site]), whole(NONE), whole(NONE), math.inf)
+    temperature, cooling = hot, (cold / hot) ** (1 / max(moves, 1))
     for _ in range(moves):
         temperature *= cooling
         kind, other, second = _uniform(state), NONE, NONE
-        if kind < 0.15 or not state.counts[0]:
+        if kind < 0.15 or not state.tally.occupied:
             site = _below(state, sites)
             first = _option_at(land, state, site)
         else:
-            site, first = state.occupied[_below(state, state.counts[0])], NONE
+            site, first = state.occupied[_below(state, state.tally.occupied)], NONE
             count = land.option_start[site + 1] - land.option_start[site]
             if kind > 0.8 and count > 2:
                 first = _akin(land, state, site)
@@ -107,9 +115,9 @@ def anneal(land: Landscape, state: State, start: Ints, moves: int, hot: float, c
                 elif state.chosen[other] != NONE:
                     first = _option_at(land, state, site)
         if first != state.chosen[site] or other != NONE:
-            state.counts[3] = 0
+            state.tally.terms = 0
             _try(land, state, site, first, other, second, -temperature * math.log(_uniform(state)))
-            work += _PER_MOVE + _PER_BUS * state.counts[2] + _PER_TERM * state.counts[3]
+            work += _PER_MOVE + _PER_BUS * state.tally.queued + _PER_TERM * state.tally.terms
     return int(work)
 
 
@@ -118,9 +126,9 @@ def _try(
     land: Landscape, state: State, site: int, first: int, other: int, second: int, allowed: float
 ) -> None:
     """Give one or two sites new options, unless that raises the energy by more than `allowed`."""
-    new: Any = (np.int64(first), np.int64(second))
-    old: Any = (np.int64(state.chosen[site]), np.int64(state.chosen[other] if other >= 0 else NONE))
-    state.counts[1] = state.counts[2] = 0
+    new = (whole(first), whole(second))
+    old = (whole(state.chosen[site]), whole(state.chosen[other] if other >= 0 else NONE))
+    state.tally.logged = state.tally.queued = 0
     change, reveals = 0.0, False
     for option in new:
         change += _switch(land, state, option, 1)
@@ -134,8 +142,8 @@ def _try(
         for n in range(1 if other == NONE else 2):
             _record(state, other if n else site, new[n])
         return
-    for at in range(state.counts[1] - 2, -1, -2):
-        _set_source(land, state, state.log[at], state.log[at + 1])
+    for at in range(state.tally.logged - 2, -1, -2):
+        _set_source(land, state, whole(state.log[at]), whole(state.log[at + 1]))
     for n in range(4):
         _switch(land, state, old[n] if n < 2 else new[n - 2], 1 if n < 2 else -1)
 
@@ -146,18 +154,18 @@ def _propagate(land: Landscape, state: State, new: tuple[int, int], old: tuple[i
     change = 0.0
     for option in new:
         for at in _view(land, option):
-            bus = land.views[at]
+            bus = whole(land.views[at])
             if state.source[bus] != SEEN:
-                change += _change(land, state, bus, SEEN)
-    gained = state.counts[2]
+                change += _change(land, state, bus, whole(SEEN))
+    gained = state.tally.queued
     for option in old:
         for at in _view(land, option):
-            bus = land.views[at]
+            bus = whole(land.views[at])
             if not state.watchers[bus] and state.source[bus] == SEEN:
-                change += _change(land, state, bus, UNKNOWN)
+                change += _change(land, state, bus, whole(UNKNOWN))
     for forgetting in (True, False):
         head = gained if forgetting else 0
-        while head < state.counts[2]:
+        while head < state.tally.queued:
             bus, head = state.queue[head], head + 1
             for at in range(land.equation_start[bus], land.equation_start[bus + 1]):
                 equation = land.equations[at]
@@ -168,16 +176,16 @@ def _propagate(land: Landscape, state: State, new: tuple[int, int], old: tuple[i
                     if state.missing[equation] != 1 or found == land.barred[equation]:
                         continue
                 if found != NONE:
-                    change += _change(land, state, found, int(source))
+                    change += _change(land, state, whole(found), whole(source))
     return change
 
 
 @inner
 def _change(land: Landscape, state: State, bus: int, source: int) -> float:
-    state.log[state.counts[1]], state.log[state.counts[1] + 1] = bus, state.source[bus]
-    state.queue[state.counts[2]] = bus
-    state.counts[1] += 2
-    state.counts[2] += 1
+    state.log[state.tally.logged], state.log[state.tally.logged + 1] = bus, state.source[bus]
+    state.queue[state.tally.queued] = bus
+    state.tally.logged += 2
+    state.tally.queued += 1
     return _set_source(land, state, bus, source)
 
 
@@ -205,7 +213,7 @@ def _switch(land: Landscape, state: State, option: int, sign: int) -> float:
         state.watchers[land.views[at]] += sign
     change = _toggle(land, state, option, sign)
     for at in range(land.opening_start[option], land.opening_start[option + 1]):
-        substation = land.openings[at]
+        substation = whole(land.openings[at])
         state.users[substation] += sign
         if state.users[substation] == (sign > 0):
             change += _toggle(land, state, substation, sign)
@@ -215,7 +223,7 @@ def _switch(land: Landscape, state: State, option: int, sign: int) -> float:
 @inner
 def _toggle(land: Landscape, state: State, item: int, sign: int) -> float:
     change = sign * land.cost[item]
-    state.counts[3] += land.row_start[item + 1] - land.row_start[item]
+    state.tally.terms += land.row_start[item + 1] - land.row_start[item]
     for at in range(land.row_start[item], land.row_start[item + 1]):
         row = land.rows[at]
         before = state.shortfall[row]
@@ -227,8 +235,8 @@ def _toggle(land: Landscape, state: State, item: int, sign: int) -> float:
 @inner
 def _record(state: State, site: int, option: int) -> None:
     if (state.chosen[site] == NONE) != (option == NONE):
-        state.counts[0] += -1 if option == NONE else 1
-        edge = state.counts[0] - (option != NONE)
+        state.tally.occupied += -1 if option == NONE else 1
+        edge = state.tally.occupied - (option != NONE)
         swapped = state.occupied[edge]
         state.occupied[state.place[site]], state.occupied[edge] = swapped, site
         state.place[swapped], state.place[site] = state.place[site], edge
@@ -244,7 +252,7 @@ def _view(land: Landscape, option: int) -> range:
 @inner
 def _option_at(land: Landscape, state: State, site: int) -> int:
     """Of a few drawn, the one that sees the most buses that few others do."""
-    first, best, most = land.option_start[site], np.int64(NONE), -1
+    first, best, most = land.option_start[site], whole(NONE), -1
     count = land.option_start[site + 1] - first
     for _ in range(1 + _below(state, min(count // 2, 6) + 1)):
         option, merit = first + _below(state, count), 0
@@ -286,7 +294,7 @@ def _below(state: State, count: int) -> int:
 @inner
 def _uniform(state: State) -> float:
     """Strictly between 0 and 1, from Knuth's 64-bit linear congruential generator."""
-    state.random[0] = state.random[0] * np.uint64(6364136223846793005) + np.uint64(
+    state.tally.random = state.tally.random * np.uint64(6364136223846793005) + np.uint64(
         1442695040888963407
     )
-    return float(((state.random[0] >> np.uint64(33)) + 0.5) / 2**31)
+    return float(((state.tally.random >> np.uint64(33)) + 0.5) / 2**31)

@@ -4,8 +4,7 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from oppdsl.solver.compiled.annealing import Ints, Reals
-from oppdsl.solver.compiled.jit import entry
+from oppdsl.solver.compiled.jit import Ints, Reals, entry, pointers
 
 
 class LinearProgram(NamedTuple):
@@ -29,20 +28,22 @@ class Iterates(NamedTuple):
 
 
 @entry
-def iterate(lp: LinearProgram, at: Iterates, balance: float, steps: int) -> None:
+def iterate(program: LinearProgram, iterates: Iterates, balance: float, steps: int) -> None:
     """Reflected steps that Halpern's rule pulls back towards the anchors, less and less.
 
     The last step is a plain one, so it ends within the bounds.
     """
+    columns, rows = len(iterates.x), len(iterates.y)
+    lp, at = pointers(program), pointers(iterates)
     for step in range(steps + 1):
         pull, reach = (1 / (step + 2), 2.0) if step < steps else (0.0, 1.0)
-        for column in range(len(at.x)):
+        for column in range(columns):
             old = at.x[column]
             new = min(1.0, max(0.0, old - lp.primal_steps[column] / balance * at.reduced[column]))
             at.ahead[column] = 2 * new - old
             at.x[column] = (1 - pull) * (old + reach * (new - old)) + pull * at.x_anchor[column]
             at.reduced[column] = lp.costs[column]
-        for row in range(len(at.y)):
+        for row in range(rows):
             shortfall, old = lp.bounds[row], at.y[row]
             for term in range(lp.row_start[row], lp.row_start[row + 1]):
                 shortfall -= lp.weights[term] * at.ahead[lp.columns[term]]

@@ -16,11 +16,10 @@ from oppdsl.solver.model.matrix import matrix_of
 
 _FIRST_STEPS = 40
 _MOST_STEPS = 600
-_SETTLED = 1e-4
 
 
-class FirstOrderBound:
-    def __init__(self, part: Part, earlier: FirstOrderBound | None = None) -> None:
+class FirstOrderMethod:
+    def __init__(self, part: Part, earlier: FirstOrderMethod | None = None) -> None:
         """It starts where an `earlier` one stands, on the columns and rows that they share."""
         columns, costs = zip(*part.costs, strict=True)
         self._columns, self._rows = columns, part.rows
@@ -49,9 +48,7 @@ class FirstOrderBound:
         self._at: Iterates = Iterates(x, y, x.copy(), y.copy(), reduced, x.copy())
         self._balance: float = earlier._balance if earlier else 1.0
         self._steps = _FIRST_STEPS
-        self._best = -math.inf
         self.bound = sum(cost for cost in costs if cost < 0)
-        self.settled = False
 
     def amounts(self) -> dict[int, float]:
         """Nearly the optimum of the linear program."""
@@ -65,8 +62,6 @@ class FirstOrderBound:
         reduced = lp.costs - self._matrix.T @ at.y
         terms = np.concatenate([lp.bounds * at.y, np.minimum(reduced, 0)])
         bound = terms.sum() - 1e-11 * (np.abs(terms).sum() + np.abs(lp.costs).sum())
-        self.settled = steps == _MOST_STEPS and bound < self._best + _SETTLED * abs(bound)
-        self._best = max(self._best, bound)
         self.bound = max(self.bound, math.ceil(bound * self._unit))
         # The step sizes are balanced by how far each side moved.
         primal = np.linalg.norm((at.x - at.x_anchor) / np.sqrt(lp.primal_steps))

@@ -9,7 +9,6 @@ from __future__ import annotations
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from oppdsl.solver.model.families.observability import OBSERVE
 from oppdsl.solver.model.model import Model
 from oppdsl.solver.model.program import Costs, Solution
 from oppdsl.solver.model.shortcuts import Shortcut
@@ -34,7 +33,7 @@ def _spoken_for(model: Model, costs: Costs) -> set[int]:
     """The columns that may be needed for more than what they observe, and are never closed."""
     if not model.permits(Shortcut.DOMINANCE):
         return set(model.sites.sees)
-    stated = (row for row, family in model.program.rows.items() if family != OBSERVE)
+    stated = (row for row, family in model.program.rows.items() if not family.of_blind_sets)
     return {column for row in stated for column in row.columns} | {c for c in costs if costs[c] < 0}
 
 

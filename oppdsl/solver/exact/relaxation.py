@@ -2,20 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import NamedTuple
 
+from oppdsl.solver.exact.profiles import Effort
 from oppdsl.solver.exact.reductions import Part, reduce, restrict
-from oppdsl.solver.exact.scip import Answer, Effort, Run
+from oppdsl.solver.exact.scip import Answer, solve_part
+from oppdsl.solver.jobs import Steps
 from oppdsl.solver.model.model import Model
 from oppdsl.solver.model.program import Costs, Row, Solution, value
 
 _BATCH = 150
 """Parts are put together up to this many columns, since starting SCIP takes longer than they do."""
-
-_FIRST_LP = 0.008
-_LONGEST_GUESS = 40e6
-_ITERATION = 120
 
 Cache = dict[Part, Solution]
 
@@ -28,7 +26,7 @@ class Scope(NamedTuple):
 
 
 class Relaxation:
-    """Reduces the rows and starts SCIP on the largest part, which runs until `finish`."""
+    """Some rows, reduced and split into independent parts."""
 
     def __init__(
         self,
@@ -38,71 +36,47 @@ class Relaxation:
         buses: Sequence[int],
         scope: Scope,
         hint: Solution,
-        effort: Effort,
-        cache: Cache,
     ) -> None:
         """`rows` are those around `buses`."""
-        self._model, self._costs, self._effort, self._cache = model, costs, effort, cache
+        self._model, self._costs = model, costs
         tightening, variables = model.tightening(buses), model.program.variables
         helpers = {c for row in tightening for c in row.columns if not variables[c].binary}
         if helpers:
             ones, free = (frozenset(c for c in each if variables[c].binary) for each in scope)
             scope = Scope(ones, free | helpers)
-        kernel = reduce(
+        self._kernel = reduce(
             restrict([*rows, *tightening], *scope),
             {column: costs[column] for column in scope.free.intersection(costs)},
             model.extended(hint) & scope.free,
             model.clock,
         )
-        known = [cache[part] for part in kernel.parts if part in cache]
-        self._ones, self._hint = scope.ones.union(kernel.ones, *known), kernel.hint
-        self._batches = list(_batches([part for part in kernel.parts if part not in cache]))
-        self._runs = [self._start(batch) for batch in self._batches[:1]]
-        rows = [row for batch in self._batches[:1] for part in batch for row in part.rows]
-        self._terms = sum(len(row.columns) for row in rows)
-        slowness = _FIRST_LP if any(row.weights for row in rows) else _FIRST_LP / 4
-        self._first_lp = min(slowness * len(rows) * self._terms, _LONGEST_GUESS)
+        self._ones = scope.ones | self._kernel.ones
 
-    def _start(self, batch: list[Part]) -> Run:
-        whole = Part(*(sum(field, ()) for field in zip(*batch, strict=True)))
-        return Run(self._model, whole, self._effort, self._hint)
+    def solve(
+        self, effort: Effort, cache: Cache, on_bound: Callable[[float], None] = lambda _: None
+    ) -> Steps[Answer]:
+        """The small parts go first. One that SCIP has no solution for keeps the hint's."""
+        parts, hint = self._kernel.parts, self._kernel.hint
+        solution = self._ones.union(*(cache[part] for part in parts if part in cache))
+        batches = list(_batches([part for part in parts if part not in cache]))
+        floors = [sum(min(0, cost) for part in each for _, cost in part.costs) for each in batches]
+        bound, proven, iterations = value(self._costs, solution) + sum(floors), True, 0
+        for batch, floor in zip(batches[::-1], floors[::-1], strict=True):
 
-    def solve_others(self) -> None:
-        """Solve all parts but the largest, beside it."""
-        for batch in self._batches[len(self._runs) :]:
-            self._runs.append(self._start(batch))
-            self._runs[-1].wait()
+            def on_part_bound(own: float, others: int = bound - floor) -> None:
+                on_bound(others + own)
 
-    def outlasts(self, work: float, trust: float = 1.0) -> bool:
-        """Whether SCIP's work on the largest part comes to more, in units of about a microsecond.
-
-        The answer is the same on every run. SCIP tells its iterations only after each linear
-        program, so the first is guessed from the size, and the share `trust` of that is counted.
-        """
-        iterations = (work - trust * self._first_lp) / (_ITERATION + self._terms / 400)
-        return bool(self._runs) and self._runs[0].reaches(iterations)
-
-    def abandon(self) -> None:
-        for run in self._runs:
-            run.abandon()
-
-    def finish(self) -> Answer:
-        """A part that SCIP has no solution for keeps the hint's, which may break its rows."""
-        solution, bound = set(self._ones), value(self._costs, self._ones)
-        proven, work = True, 0
-        for index, batch in enumerate(self._batches):
-            columns = [frozenset(column for column, _ in part.costs) for part in batch]
-            if index < len(self._runs):
-                answer = self._runs[index].answer()
-            else:
-                floor = sum(cost for part in batch for _, cost in part.costs if cost < 0)
-                answer = Answer(self._hint, floor, False, 0)
-            pieces = [answer.solution & each for each in columns]
+            whole = Part(*(sum(field, ()) for field in zip(*batch, strict=True)))
+            # A line in the log for each small part would say little.
+            listener = on_part_bound if batch is batches[0] else lambda _: None
+            answer = yield from solve_part(self._model, whole, effort, hint, listener)
+            pieces = [answer.solution.intersection(dict(part.costs)) for part in batch]
             if answer.proven:
-                self._cache.update(zip(batch, pieces, strict=True))
-            solution.update(*pieces)
-            bound, proven, work = bound + answer.bound, proven and answer.proven, work + answer.work
-        return Answer(frozenset(solution), bound, proven, work)
+                cache.update(zip(batch, pieces, strict=True))
+            solution = solution.union(*pieces)
+            bound += answer.bound - floor
+            proven, iterations = proven and answer.proven, iterations + answer.iterations
+        return Answer(solution, bound, proven, iterations)
 
 
 def _batches(parts: list[Part]) -> Iterator[list[Part]]:

@@ -1,65 +1,92 @@
-"""Quick, rough placements: the first answer, and the repair of a relaxation's solution."""
+"""Quick, rough plans: add until every rule holds, and then prune.
+
+More measurements never break most rules, so adding soon ends at a valid plan.
+"""
 
 from __future__ import annotations
 
 import heapq
 import math
 from collections.abc import Iterable
+from itertools import count
 
-from oppdsl.solver.heuristics.incumbent import Incumbent
+from oppdsl.solver.heuristics.covering import Cover
 from oppdsl.solver.heuristics.pruning import prune
-from oppdsl.solver.model.program import InfeasibleError, Row, Solution, value
+from oppdsl.solver.jobs import Steps
+from oppdsl.solver.model.program import Row, Solution
 from oppdsl.solver.model.shortcuts import Shortcut
+from oppdsl.solver.search.board import Board
 
 _PRUNINGS = 3
+_CAREFUL_ROUNDS = 8
+"""After so many rounds of adding, each round gives a broken row twice as many PMUs as the last."""
+_MOST_ROUNDS = 40
 
 
-def first_answer(incumbent: Incumbent) -> None:
-    """Meet plain covering rows that come close to the rules, and then repair and prune."""
-    model = incumbent.model
+def first_plan(board: Board) -> Solution | None:
+    """Meet plain covering rows that come close to the rules, and then add what is still missing."""
+    model = board.model
     rows = [row for row in model.program.rows if not row.weights] + model.sufficient()
     rows.sort(key=lambda row: len(row.columns))
-    solution = _cover(incumbent, frozenset(), rows, set(model.network.real_buses))
-    repair(incumbent, solution, incumbent.offer(solution))
-    rewarded = any(map(incumbent.costs.get, model.plan.observed.values()))
-    if rewarded and incumbent.solution is not None:
-        incumbent.offer(_spend(incumbent, incumbent.current()))
+    cover = Cover(board, frozenset(), set(model.network.real_buses))
+    return completed(board, cover.meeting(rows))
 
 
-def repair(
-    incumbent: Incumbent, solution: Solution, broken: list[Row], near: Iterable[int] | None = None
-) -> None:
-    """Add PMUs until nothing is broken, then drop those, of the buses `near`, that can go."""
-    model = incumbent.model
-    for _ in range(_PRUNINGS):
-        while broken:
-            if any(len(row.columns) < row.bound for row in broken):
-                raise InfeasibleError
-            unknown = model.unobserved(solution)
-            solution = model.with_implied(solution)
-            more = _cover(incumbent, solution, broken, unknown)
-            if more == solution:
-                return
-            solution, broken = more, incumbent.offer(more)
-        if not incumbent.permits(Shortcut.PRUNING):
+def completed(board: Board, solution: Solution) -> Solution | None:
+    """Add PMUs and wires until no rule is broken, and offer that. None if adding cannot do it."""
+    model = board.model
+    for rounds in count():
+        broken = board.offer(solution)
+        solution = model.with_implied(solution if broken else model.corrected(solution))
+        if not (broken := broken or _unmet(board, solution)):
+            return solution
+        if board.infeasible or rounds == _MOST_ROUNDS:
+            break
+        surplus = 2 ** max(0, rounds - _CAREFUL_ROUNDS) - 1
+        more = Cover(board, solution, model.unobserved(solution)).meeting(broken, surplus)
+        if more == solution:
+            break
+        solution = more
+    return None
+
+
+def repair(board: Board, solution: Solution, near: Iterable[int] | None = None) -> Steps[None]:
+    """Complete a solution, and then drop what can go at the buses `near`."""
+    if (valid := completed(board, solution)) is not None:
+        yield from thin_out(board, valid, board.model.sites.standing if near is None else near)
+
+
+def thin_out(board: Board, solution: Solution, buses: Iterable[int]) -> Steps[None]:
+    """Pruning knows failures only through the rows found so far, so it may go too far."""
+    for _ in range(_PRUNINGS if board.permits(Shortcut.PRUNING) else 0):
+        yield 0
+        pruned = prune(board, solution, buses)
+        if pruned == solution or (valid := completed(board, pruned)) in (None, pruned):
             return
-        # Pruning knows failures only through the rows found so far, so it may go too far.
-        solution = prune(incumbent, solution, model.sites.open if near is None else near)
-        if not (broken := incumbent.offer(solution)):
-            return
+        solution = valid
 
 
-def _spend(incumbent: Incumbent, solution: Solution) -> Solution:
+def _unmet(board: Board, solution: Solution) -> list[Row]:
+    """The broken rows that more PMUs or wires could meet."""
+    if solution == board.solution:
+        return []
+    board.model.clock.work += len(board.program.rows)
+    rows = (row for row, family in board.program.rows.items() if not family.kept_by_moves)
+    return [row for row in rows if row.slack(solution) < 0 and max(row.weights, default=1) > 0]
+
+
+def spend(board: Board, solution: Solution) -> Solution:
     """While the budgets last, add the PMU that sees the most weight that is still unobserved."""
-    model, program = incumbent.model, incumbent.program
+    model, program = board.model, board.program
     sites, weights = model.sites, model.problem.prices.weight
     chosen, unknown = set(solution), model.unobserved(solution)
-    budgets = [dict(row.terms()) for row in incumbent.conditions]
-    slacks = [row.slack(chosen) for row in incumbent.conditions]
+    budgets = [dict(row.terms()) for row in board.conditions]
+    slacks = [row.slack(chosen) for row in board.conditions]
     opens = {pmu: each for each, pmus in model.substations.items() for pmu in pmus}
     queue = [(-math.inf, c) for c in sites.pmus_at(sites.open) if c not in chosen]
     while queue:
         _, column = heapq.heappop(queue)
+        model.clock.check()
         if not (added := sites.additions(column, chosen, unknown)):
             continue
         added |= {opens.get(column, column)} - chosen
@@ -75,37 +102,4 @@ def _spend(incumbent: Incumbent, solution: Solution) -> Solution:
                 continue
             slacks = [slack + use for slack, use in zip(slacks, uses, strict=True)]
             unknown.difference_update(view)
-    return frozenset(chosen)
-
-
-def _cover(
-    incumbent: Incumbent, solution: Solution, rows: list[Row], unknown: set[int]
-) -> Solution:
-    """Meet covering rows as far as new PMUs can: each sees most `unknown` buses for its cost."""
-    model, costs, chosen = incumbent.model, incumbent.costs, set(solution)
-    sites, bus_of = model.sites, incumbent.program.bus_of
-
-    def worth(column: int) -> tuple[float, int]:
-        site = bus_of(column)
-        if site in sites.inputs:
-            added = sites.additions(column, chosen, unknown)
-            view = sites.view(site, added | {sites.inputs[site].pmu}) if added else ()
-            cost = value(costs, added)
-        else:
-            free = column in sites.sees and chosen.isdisjoint(sites.standing[site])
-            view, cost = sites.sees[column] if free else (), costs.get(column, 0)
-        if not view:
-            return -math.inf, 0
-        gain = len(unknown.intersection(view)) + model.merit(column) + 0.1
-        return gain / max(cost, 0.5), len(view)
-
-    for row in rows:
-        for _ in range(0 if row.weights else -row.slack(chosen)):
-            unused = [c for c in row.columns if c not in chosen and c not in incumbent.zeros]
-            if not unused or not (
-                added := sites.additions(max(unused, key=worth), chosen, unknown)
-            ):
-                break
-            chosen |= added
-            unknown.difference_update(sites.view(bus_of(min(added)), chosen))
     return frozenset(chosen)

@@ -8,23 +8,25 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from oppdsl.solver.compiled.annealing import NONE, Ints, Landscape, Reals
-from oppdsl.solver.heuristics.incumbent import Incumbent
+from oppdsl.solver.compiled.annealing import NONE, Landscape
+from oppdsl.solver.compiled.jit import Ints, Reals
 from oppdsl.solver.heuristics.options import Option
-from oppdsl.solver.model.families.observability import OBSERVE
 from oppdsl.solver.model.matrix import matrix_of, packed
 from oppdsl.solver.model.model import Model
 from oppdsl.solver.model.program import Row
+from oppdsl.solver.search.board import Board
 
 _REWARDS = 3.2
 """Where buses are rewarded, so many of them count as the cost of one PMU."""
 _PENALTY = 1.1
-"""For a broken covering row or an unknown target, as a multiple of the cheapest way to mend it."""
-_WALL = 30
+"""For a broken covering row or an unknown target, as a multiple of the cheapest way to meet it."""
+_PROHIBITIVE = 30
 """For a step past any other row, such as a budget, as a multiple of the dearest item."""
 
 
-class Terrain(NamedTuple):
+class Setup(NamedTuple):
+    """A landscape, and what the schedule of an anneal needs to know of it."""
+
     landscape: Landscape
     bounds: Reals
     """Of its rows."""
@@ -36,26 +38,26 @@ class Terrain(NamedTuple):
     """The rows that an anneal may overspend while it is warm."""
 
 
-def terrain_of(incumbent: Incumbent, options: Mapping[int, Sequence[Option]]) -> Terrain:
-    model, flat = incumbent.model, [option for own in options.values() for option in own]
+def setup_of(board: Board, options: Mapping[int, Sequence[Option]]) -> Setup:
+    model, flat = board.model, [option for own in options.values() for option in own]
     size, tracked = len(model.network.buses), model.tracked()
     makeup, openings = _items(model, flat)
     first_bus = len(flat) + len(model.substations)
     costs = np.zeros(makeup.shape[1])
-    costs[list(incumbent.costs)] = list(incumbent.costs.values())
+    costs[list(board.costs)] = list(board.costs.values())
     cost = makeup @ costs
     whole = cost[: len(flat)] + _incidence(*openings, len(cost)) @ cost
     scale, finest = _scales(whole, cost[first_bus:])
-    mending = np.maximum(whole, (0.3 if (whole > 0).any() else 4) * scale)
+    remedy = np.maximum(whole, (0.3 if (whole > 0).any() else 4) * scale)
 
-    rows = _rows(incumbent)
+    rows = _rows(board)
     matrix, bounds = matrix_of(rows, makeup.shape[1])
     terms = sparse.csr_array(makeup @ matrix.T)
-    penalty = _PENALTY * _cheapest(terms[: len(flat)], mending, scale)
-    wall = _WALL * max(scale, np.abs(cost).max())
+    penalty = _PENALTY * _cheapest(terms[: len(flat)], remedy, scale)
+    prohibitive = _PROHIBITIVE * max(scale, np.abs(cost).max())
     for number, row in enumerate(rows):
-        if row.weights or number >= len(rows) - len(incumbent.conditions):
-            penalty[number] = wall / min(map(abs, row.weights), default=1)
+        if row.weights or number >= len(rows) - len(board.conditions):
+            penalty[number] = prohibitive / min(map(abs, row.weights), default=1)
 
     view_start, views = packed([option.seen for option in flat])
     sees = _incidence(view_start, views, size * len(tracked))
@@ -64,12 +66,12 @@ def terrain_of(incumbent: Incumbent, options: Mapping[int, Sequence[Option]]) ->
         for number, (observer, phase) in enumerate(tracked)
         for bus in (() if phase.number else observer.followed)
     ]
-    cost[first_bus:][owed] -= _PENALTY * _cheapest(sees, mending, scale)[owed]
+    cost[first_bus:][owed] -= _PENALTY * _cheapest(sees, remedy, scale)[owed]
 
-    # Overspending is safe only where dropping any PMU mends it.
-    only_budgets = set(incumbent.conditions) <= set(model.budgets)
+    # Overspending is safe only where dropping any PMU cures it.
+    only_budgets = set(board.conditions) <= set(model.budgets)
     elastic = only_budgets and not (model.targets or model.stages)
-    budgets = [*range(len(rows) - len(incumbent.conditions), len(rows))] if elastic else []
+    budgets = [*range(len(rows) - len(board.conditions), len(rows))] if elastic else []
 
     holding, barred = list[list[int]](), list[int]()
     for number, (observer, _) in enumerate(tracked):
@@ -77,25 +79,32 @@ def terrain_of(incumbent: Incumbent, options: Mapping[int, Sequence[Option]]) ->
         barred += (bus if bus < 0 else number * size + bus for bus in observer.equations.barred)
     site_at_bus = np.full(size, NONE, np.int32)
     site_at_bus[list(options)] = np.arange(len(options))
+    term_start, term_rows = terms.indptr.astype(np.int32), terms.indices.astype(np.int32)
+    equation_start, equations = packed(holding)
+    neighbour_start, neighbours = packed(model.network.neighbours)
     landscape = Landscape(
-        np.cumsum([0, *map(len, options.values())], dtype=np.int32),
-        view_start,
-        views,
-        *openings,
-        first_bus,
-        cost,
-        terms.indptr.astype(np.int32),
-        terms.indices.astype(np.int32),
-        terms.data,
-        penalty,
-        *packed(holding),
-        np.array(barred, np.int32),
-        np.array(list(options), np.int32),
-        site_at_bus,
-        *packed(model.network.neighbours),
-        0.9 if model.stages else 0.1 if budgets else 0.4 if incumbent.conditions else 0.0,
+        option_start=np.cumsum([0, *map(len, options.values())], dtype=np.int32),
+        view_start=view_start,
+        views=views,
+        opening_start=openings[0],
+        openings=openings[1],
+        first_bus=first_bus,
+        cost=cost,
+        row_start=term_start,
+        rows=term_rows,
+        weights=terms.data,
+        penalty=penalty,
+        equation_start=equation_start,
+        equations=equations,
+        barred=np.array(barred, np.int32),
+        bus_of_site=np.array(list(options), np.int32),
+        site_at_bus=site_at_bus,
+        neighbour_start=neighbour_start,
+        neighbours=neighbours,
+        jump_share=0.9 if model.stages else 0.1 if budgets else 0.4 if board.conditions else 0.0,
     )
-    return Terrain(landscape, bounds, scale, finest, budgets)
+    model.clock.check(12 * len(flat) + 3 * len(rows) + 4 * size * len(tracked) + terms.nnz // 5)
+    return Setup(landscape, bounds, scale, finest, budgets)
 
 
 def _items(model: Model, flat: list[Option]) -> tuple[Any, tuple[Ints, Ints]]:
@@ -117,19 +126,19 @@ def _items(model: Model, flat: list[Option]) -> tuple[Any, tuple[Ints, Ints]]:
     return _incidence(*packed(items), len(model.program.variables)), packed(opened)
 
 
-def _rows(incumbent: Incumbent) -> list[Row]:
+def _rows(board: Board) -> list[Row]:
     """Without those that every move keeps, or that the equations are followed for."""
-    model = incumbent.model
+    model = board.model
     followed = all(observer.followed == observer.targets for observer, _ in model.tracked())
     rows = [
         row
         for row, family in model.program.rows.items()
-        if not family.kept_by_moves and not (followed and family == OBSERVE and row.bound == 1)
+        if not family.kept_by_moves and not (followed and family.of_blind_sets and row.bound == 1)
     ]
-    placed = sorted(map(model.program.bus_of, incumbent.ones.intersection(model.sites.sees)))
+    placed = sorted(map(model.program.bus_of, board.ones.intersection(model.sites.sees)))
     standing = (model.sites.standing[site] for site in placed)
     kept = (Row(tuple(columns), 1, (1,) * len(columns)) for columns in standing)
-    return [*rows, *kept, *incumbent.conditions]
+    return [*rows, *kept, *board.conditions]
 
 
 def _incidence(starts: Ints, entries: Ints, width: int) -> Any:

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from random import Random
 from typing import NamedTuple
 
-from oppdsl.solver.heuristics.incumbent import Incumbent
 from oppdsl.solver.model.program import Solution
+from oppdsl.solver.search.board import Board
 
 
 class Option(NamedTuple):
@@ -16,35 +16,33 @@ class Option(NamedTuple):
     """The buses that it sees, numbered through all the copies of the grid."""
 
 
-def options_at(incumbent: Incumbent, site: int, current: Solution, random: Random) -> list[Option]:
+def options_at(board: Board, site: int, current: Solution, random: Random) -> list[Option]:
     """Those that the settled columns allow, always with the site's present one."""
-    model, options = incumbent.model, list[Option]()
+    model, options = board.model, list[Option]()
     own = frozenset(model.sites.columns_of([site]))
-    present, required = own & current, own & incumbent.ones
+    present, required = own & current, own & board.ones
     wirings = (
-        [present]
-        if required and present >= required and own <= incumbent.zeros | required
-        else None
+        [present] if required and present >= required and own <= board.zeros | required else None
     )
     for wiring in wirings or dict.fromkeys(
         [*model.sites.wirings(site, present, random), *filter(None, [present])]
     ):
-        if wiring == present or (wiring >= required and wiring.isdisjoint(incumbent.zeros)):
-            options += _staged(incumbent, site, wiring)
+        if wiring == present or (wiring >= required and wiring.isdisjoint(board.zeros)):
+            options += _staged(board, site, wiring)
     return options
 
 
-def _staged(incumbent: Incumbent, site: int, wiring: Solution) -> Iterator[Option]:
-    model, columns = incumbent.model, wiring
-    yield Option(columns, _seen(incumbent, site, columns))
+def _staged(board: Board, site: int, wiring: Solution) -> Iterator[Option]:
+    model, columns = board.model, wiring
+    yield Option(columns, _seen(board, site, columns))
     for stage in reversed(model.stages):
         if site in stage.standing and site not in model.sites.existing:
             columns = columns.union(stage.standing[site])
-            yield Option(columns, _seen(incumbent, site, columns))
+            yield Option(columns, _seen(board, site, columns))
 
 
-def _seen(incumbent: Incumbent, site: int, columns: Solution) -> tuple[int, ...]:
-    model, size = incumbent.model, len(incumbent.model.network.buses)
+def _seen(board: Board, site: int, columns: Solution) -> tuple[int, ...]:
+    model, size = board.model, len(board.model.network.buses)
     return tuple(
         number * size + bus
         for number, (observer, phase) in enumerate(model.tracked())

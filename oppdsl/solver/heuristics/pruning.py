@@ -4,20 +4,21 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 
-from oppdsl.solver.heuristics.incumbent import Incumbent
 from oppdsl.solver.model.program import Solution
+from oppdsl.solver.search.board import Board
 
 
-def prune(incumbent: Incumbent, solution: Solution, buses: Iterable[int]) -> Solution:
+def prune(board: Board, solution: Solution, buses: Iterable[int]) -> Solution:
     """The dearest first. Each step keeps the rows found so far, and the intact grid observed."""
-    model, costs = incumbent.model, incumbent.costs
+    model, costs = board.model, board.costs
     sites, program = model.sites, model.program
     observed, chosen = model.observer.observed_set(solution), set(model.with_implied(solution))
-    placed = (c for c in sites.columns_of(buses) if c in chosen and c not in incumbent.ones)
+    placed = (c for c in sites.columns_of(buses) if c in chosen and c not in board.ones)
     movable = (column for column in placed if costs.get(column, 0) > 0)
     for column in sorted(movable, key=lambda c: (-costs[c], len(sites.sees.get(c, ())))):
         if not model.clock.remaining:
             break
+        model.clock.work += 40
         bus = program.bus_of(column)
         own = frozenset(chosen.intersection(sites.columns_of([bus])))
         kept = frozenset() if column in sites.sees else own - {column}

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from oppdsl.base.vocabulary import ZibRule
 from oppdsl.problem import Problem
-from oppdsl.solver.clock import Clock
+from oppdsl.solver.context import Context
 from oppdsl.solver.model.families.budgets import add_budgets
 from oppdsl.solver.model.families.costs import add_costs
 from oppdsl.solver.model.families.coverage import add_coverage
@@ -18,8 +18,8 @@ from oppdsl.solver.model.families.requirements import add_requirements
 from oppdsl.solver.model.model import Model
 
 
-def formulate(problem: Problem, clock: Clock) -> Model:
-    model = Model(problem, clock)
+def formulate(problem: Problem, context: Context) -> Model:
+    model = Model(problem, context)
     add_required_sites(model)
     add_observed_buses(model)
     add_observability(model)
@@ -42,9 +42,9 @@ def add_error_bounds(model: Model) -> None:
         model.separators.append(ErrorBounds(model, view))
 
 
-def formulate_as_stated(problem: Problem, clock: Clock) -> Model:
+def formulate_as_stated(problem: Problem, context: Context) -> Model:
     """Under `merged`, the paper's matrix stands in for the true observability rows."""
-    model = formulate(problem, clock)
+    model = formulate(problem, context)
     if problem.zib_rule == ZibRule.MERGED:
         model.drop_separators()
     return model

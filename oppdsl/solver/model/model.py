@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Iterable, Set
 from functools import reduce
 from operator import and_
 
 from oppdsl.problem import Problem
 from oppdsl.rules import Observe
-from oppdsl.solver.clock import Clock
+from oppdsl.solver.context import Context
 from oppdsl.solver.model.observer import Observer, Phase
 from oppdsl.solver.model.program import Program, Row, Solution
 from oppdsl.solver.model.shortcuts import Shortcut
@@ -19,6 +20,8 @@ class Separator:
     """Rows that are too many to list. It adds those that turn out to matter."""
 
     permits = Shortcut.NONE
+    slow = False
+    """Whether `separate` takes so long that a search should show it only its best solutions."""
 
     def sufficient(self) -> list[Row]:
         """Plain covering rows that come close to keeping the rule, for a first greedy answer."""
@@ -49,13 +52,17 @@ class Separator:
 
 
 class Model:
-    def __init__(self, problem: Problem, clock: Clock) -> None:
+    def __init__(self, problem: Problem, context: Context) -> None:
         self.problem = problem
         self.network = problem.whole
-        self.clock = clock
+        self.context = context
+        self.clock, self.settings, self.log = context.clock, context.settings, context.log
         self.program = Program()
-        self.sites = Sites(problem, self.program)
-        self.observers = [Observer(view, self.program, self.sites, clock) for view in problem.views]
+        self.sites = Sites(problem, self.program, self.settings.most_wirings, self.clock)
+        self.observers = [
+            Observer(view, self.program, self.sites, self.clock)
+            for view in self.clock.paced(problem.views, 20 * len(self.network.buses))
+        ]
         self.observer = self.observers[0]
         """That of the study's own grid."""
         self.targets = problem.buses_of(Observe)
@@ -81,12 +88,20 @@ class Model:
         return [row for separator in self.separators for row in separator.sufficient()]
 
     def seed(self, among: Set[int]) -> None:
-        for separator in self.separators:
+        for separator in self.separators if self.settings.seeds else ():
             separator.seed(among)
 
-    def separate(self, solution: Solution) -> list[Row]:
-        """What the first separator to find any fault finds: later ones build on earlier ones."""
-        for separator in self.separators:
+    @property
+    def is_slow(self) -> bool:
+        return any(separator.slow for separator in self.separators)
+
+    def separate(self, solution: Solution, slowly: bool = True) -> list[Row]:
+        """What the first separator to find any fault finds: later ones build on earlier ones.
+
+        Unless it is done `slowly`, the slow separators are left out.
+        """
+        for separator in (each for each in self.separators if slowly or not each.slow):
+            self.clock.work += len(self.network.buses)
             if rows := separator.separate(solution):
                 return list(dict.fromkeys(rows))
         return []
@@ -114,6 +129,21 @@ class Model:
         opened = [each for each, pmus in self.substations.items() if not solution.isdisjoint(pmus)]
         rest = solution.difference(self.substations, self.sites.links.values())
         return rest.union(opened, self.sites.true_links(solution))
+
+    def causes(self, column: int) -> list[int]:
+        """The columns of sites and wires, any one of which makes this column true."""
+        if column in self.substations:
+            return self.substations[column]
+        bus = self.program.bus_of(column)
+        return self.observer.watching([bus]) if self.plan.observed.get(bus) == column else [column]
+
+    def size(self) -> list[tuple[str, int, int]]:
+        """Each family, with its rows and their terms."""
+        rows, terms = Counter[str](), Counter[str]()
+        for row, family in self.program.rows.items():
+            rows[family.name] += 1
+            terms[family.name] += len(row.columns)
+        return [(name, rows[name], terms[name]) for name in sorted(rows)]
 
     def tracked(self) -> list[tuple[Observer, Phase]]:
         """Each grid and phase whose observed buses matter."""

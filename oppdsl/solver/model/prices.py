@@ -17,14 +17,15 @@ OPENS_SUBSTATION = Family("opens_substation", LISTED_IN_FULL, kept_by_moves=True
 def prices_within(model: Model, buses: Set[int], exact: bool = False) -> dict[int, int]:
     """In millionths, of what is new at some buses and of the substations that it opens."""
     prices, sites = model.problem.prices, model.sites
-    new = [bus for bus in sites.open if bus in buses]
+    new = sorted(bus for bus in buses if bus in sites.standing and bus not in sites.existing)
     amounts = Counter({c: Prices.millionths(prices.pmu[b]) for b in new for c in sites.standing[b]})
-    for bus in buses & sites.inputs.keys() if prices.current else ():
+    for bus in sorted(filter(sites.inputs.__contains__, buses)) if prices.current else ():
         if bus not in sites.existing or bus in model.problem.wired:
             amounts.update(
                 dict.fromkeys(sites.inputs[bus].wires, Prices.millionths(prices.current[bus]))
             )
-    openings = {yard: Prices.millionths(amount) for yard, amount in prices.substation.items()}
+    yards = (model.network.substations[bus] for bus in new if prices.substation)
+    openings = {y: Prices.millionths(prices.substation[y]) for y in yards if y in prices.substation}
     amounts.update(
         opening_prices(model, {bus: sites.standing[bus] for bus in new}, openings, exact)
     )
@@ -39,14 +40,14 @@ def opening_prices(
     for bus, columns in sites.items() if amounts else ():
         if (yard := model.network.substations[bus]) in amounts:
             members.setdefault(yard, []).append(columns)
-    known = {tuple(pmus): column for column, pmus in model.substations.items()}
     prices = {}
     for yard, own in members.items():
         pmus = [column for columns in own for column in columns]
         if len(own) == 1:
             prices.update(dict.fromkeys(pmus, amounts[yard]))
             continue
-        opened = known[tuple(pmus)] if tuple(pmus) in known else _open(model, yard, own)
+        known = [c for c in model.program.at_bus.get(yard, ()) if model.substations.get(c) == pmus]
+        opened = known[0] if known else _open(model, yard, own)
         prices[opened] = amounts[yard]
         if exact:
             model.program.add(OPENS_SUBSTATION, implies(opened, pmus))

@@ -23,6 +23,8 @@ class Family(NamedTuple):
     permits: Shortcut = Shortcut.NONE
     kept_by_moves: bool = False
     """Whether every local move keeps these rows, so that the local search may leave them out."""
+    of_blind_sets: bool = False
+    """Whether those of its rows that ask for one PMU say just that the intact grid is observed."""
 
 
 class Variable(NamedTuple):
@@ -89,7 +91,6 @@ class Program:
         self.rows: dict[Row, Family] = {}
         self.permits = Shortcut.ALL
         """What all of its rows do."""
-        self.rows_of: list[list[Row]] = []
         self.at_bus: dict[int, list[int]] = {}
         self._in_order: list[Row] = []
         self._numbers_of: list[list[int]] = []
@@ -99,7 +100,6 @@ class Program:
     ) -> int:
         self.at_bus.setdefault(key[0], []).append(len(self.variables))
         self.variables.append(Variable(family, key, stage, number, binary))
-        self.rows_of.append([])
         self._numbers_of.append([])
         return len(self.variables) - 1
 
@@ -108,7 +108,6 @@ class Program:
         if row not in self.rows:
             self.rows[row] = family
             for column in row.columns:
-                self.rows_of[column].append(row)
                 self._numbers_of[column].append(len(self._in_order))
             self._in_order.append(row)
 

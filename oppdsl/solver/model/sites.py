@@ -11,12 +11,11 @@ from oppdsl import rules
 from oppdsl.grid.network import corridor
 from oppdsl.problem import Placement, Problem
 from oppdsl.rules import Circuits
+from oppdsl.solver.clock import Clock
 from oppdsl.solver.model.inputs import Inputs
 from oppdsl.solver.model.program import Family, Program, Solution, at_most, implies
 from oppdsl.solver.model.shortcuts import LISTED_IN_FULL
 from oppdsl.solver.observability.observed_set import View
-
-MOST_WIRINGS = 130
 
 ONE_PMU = Family("one_pmu", LISTED_IN_FULL, kept_by_moves=True)
 SEES_NEEDS_CHANNEL = Family("sees_needs_channel", LISTED_IN_FULL, kept_by_moves=True)
@@ -34,7 +33,8 @@ class Sites:
     which keeps the rows pure covering rows. Otherwise it has `pmu`, and its `Inputs`.
     """
 
-    def __init__(self, problem: Problem, program: Program) -> None:
+    def __init__(self, problem: Problem, program: Program, most_wirings: int, clock: Clock) -> None:
+        self._most_wirings = most_wirings
         self.problem, self.program, self.network = problem, program, problem.whole
         self.existing = problem.existing
         self.open = sorted(self.network.real_buses - problem.buses_of(rules.Forbid) - self.existing)
@@ -52,7 +52,7 @@ class Sites:
         # An input that is free stays idle only to keep `cover … exactly`.
         covers = (rule for rule in problem.rules if isinstance(rule, rules.Cover))
         self._may_idle = any(rule.exactly for rule in covers)
-        for bus in sorted([*self.open, *self.existing]):
+        for bus in clock.paced(sorted([*self.open, *self.existing])):
             self._add(bus)
 
     def pmus_at(self, buses: Iterable[int]) -> list[int]:
@@ -91,7 +91,11 @@ class Sites:
         most = min(len(units), len(units) if limit is None else limit)
         sizes = range(0 if self._may_idle else most, most + 1)
         both = problem.current_limit is not None and problem.channel_limit is not None
-        if priced or both or sum(math.comb(len(units), size) for size in sizes) > MOST_WIRINGS:
+        if (
+            priced
+            or both
+            or sum(math.comb(len(units), size) for size in sizes) > self._most_wirings
+        ):
             fixed = problem.wired.get(bus, frozenset())
             pmu = self._add_standing("pmu", bus, fixed)
             self.inputs[bus] = Inputs(problem, self.program, pmu, fixed, self._may_idle)
@@ -177,12 +181,12 @@ class Sites:
     @property
     def sampled(self) -> list[int]:
         """The sites with too many wirings to list."""
-        return [bus for bus, inputs in self.inputs.items() if inputs.is_sampled(MOST_WIRINGS)]
+        return [bus for bus, inputs in self.inputs.items() if inputs.is_sampled(self._most_wirings)]
 
     def wirings(self, bus: int, present: Solution, random: Random) -> Iterable[Solution]:
         """The columns of each way to wire a PMU, or of some."""
         if bus in self.inputs:
-            return self.inputs[bus].wirings(MOST_WIRINGS, present, random)
+            return self.inputs[bus].wirings(self._most_wirings, present, random)
         return (frozenset([column]) for column in self.standing[bus])
 
     def additions(self, column: int, chosen: Set[int], wanted: Set[int]) -> Solution:
@@ -191,13 +195,32 @@ class Sites:
         placed = not chosen.isdisjoint(self.standing.get(bus, ()))
         if bus not in self.inputs:
             return frozenset([column] if column in self.sees and not placed else ())
-        inputs, links = self.inputs[bus], self._links_at.get(bus, ())
-        ways = next((key[1] for key in links if self.links[key] == column), (column,))
-        first = [each for each in ways if each in inputs.wires][:1]
+        inputs, first = self.inputs[bus], self._wire_for(column)
         more = self.with_links(
             inputs.wiring([*first, *(() if placed else inputs.towards(wanted))], chosen)
         )
         return more.difference(chosen) if column in more else frozenset()
+
+    def rewirings(self, column: int, chosen: Set[int]) -> Iterator[Solution]:
+        """The ways to make a column 1 at a PMU whose inputs are all taken: each drops one wire."""
+        bus = self.program.bus_of(column)
+        if bus in self.inputs:
+            inputs = self.inputs[bus]
+            taken = [wire for wire in inputs.wires if wire in chosen]
+            for spared in taken:
+                kept = (wire for wire in taken if wire != spared)
+                wiring = self.with_links(inputs.wiring([*self._wire_for(column), *kept]))
+                if column in wiring:
+                    yield wiring
+        elif column in self.sees:
+            yield frozenset([column])
+
+    def _wire_for(self, column: int) -> list[int]:
+        """A wire that makes a column of a site with inputs true, unless the PMU itself does."""
+        bus = self.program.bus_of(column)
+        links = self._links_at.get(bus, ())
+        ways = next((key[1] for key in links if self.links[key] == column), (column,))
+        return [each for each in ways if each in self.inputs[bus].wires][:1]
 
     def measured(self, bus: int, solution: Set[int]) -> Circuits:
         return frozenset(c for column, own in self.signals(bus) if column in solution for c in own)

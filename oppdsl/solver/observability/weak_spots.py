@@ -16,16 +16,13 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import linalg, sparse
 
-from oppdsl.solver.clock import Clock
+from oppdsl.solver.context import Context
 from oppdsl.solver.observability.variances import Variances, Vector
 
 Real = NDArray[np.float64]
 Indices = NDArray[np.intp]
 
-_REGION = 36
 _PASSES = 3
-_FEW = 10
-"""A row of up to this many devices is not worth another pass."""
 _PRIOR = 1e-5
 """A trace of information on each direction, which keeps the factor regular and can only weaken."""
 _EASY_SHARE = 0.3
@@ -40,11 +37,11 @@ class WeakSpot(NamedTuple):
 
 class WeakSpots:
     def __init__(
-        self, variances: Variances, devices: Mapping[int, Sequence[int]], clock: Clock
+        self, variances: Variances, devices: Mapping[int, Sequence[int]], context: Context
     ) -> None:
         """`devices` are all that could be placed, each with its signals."""
         self.variances = variances
-        self.clock = clock
+        self.clock, self.settings = context.clock, context.settings
         self._devices = np.array(list(devices), dtype=np.intp)
         self._signals = list(devices.values())
         signals = [signal for each in self._signals for signal in each]
@@ -65,7 +62,7 @@ class WeakSpots:
                     self._grow_by_halves(placed, bus, bound)
                 break
             merits = merits or grown
-            if not passes_left or len(self._outside(placed)) <= _FEW:
+            if not passes_left or len(self._outside(placed)) <= self.settings.short_error_row:
                 break
             if not (again := self._fault(placed, bus, bound)):
                 break
@@ -85,7 +82,7 @@ class WeakSpots:
     ) -> dict[int, float] | None:
         """Add to `placed`, and return the merits; None if round-off hides the fault."""
         variances = self.variances
-        buses = _by_influence(variances, bus, change)
+        buses = _by_influence(variances, bus, change, self.settings.error_region)
         block = variances.rows_over(buses)
         exact = [block[r] for r in block if not variances.weights[r] and r in variances.given]
         local = _null_space(np.array(exact).reshape(-1, len(buses)))
@@ -186,10 +183,10 @@ class _Growth:
         return (np.abs(reduced) ** 2).sum(axis=1), (np.abs(misfits) ** 2).sum(axis=1)
 
 
-def _by_influence(variances: Variances, bus: int, change: Vector) -> list[int]:
+def _by_influence(variances: Variances, bus: int, change: Vector, most: int) -> list[int]:
     """Buses outwards from one, first those where holding the voltage would move most current."""
     network, found, queue = variances.network, dict[int, None](), [(0.0, bus)]
-    while queue and len(found) < _REGION:
+    while queue and len(found) < most:
         _, near = heapq.heappop(queue)
         if near not in found:
             found[near] = None

@@ -6,7 +6,6 @@ from dataclasses import replace
 import pytest
 
 from oppdsl.compiler.networks import Networks
-from oppdsl.runner.parallel import cluster
 from oppdsl.runner.parallel.cluster import run_on_cluster
 from oppdsl.runner.parallel.interruption import Interruption
 from oppdsl.runner.parallel.processes import run_in_processes
@@ -126,9 +125,8 @@ def test_a_result_that_never_downloads_fails_its_scenario_at_a_deadline(
         raise TimeoutError
 
     monkeypatch.setattr(pytest.importorskip("distributed").Future, "result", too_slow)
-    monkeypatch.setattr(cluster, "_FETCH_SECONDS", 0.01)
-    monkeypatch.setattr(cluster, "_DOWNLOAD_SECONDS", 0.1)
-    (solved,) = run_on_cluster([prepare(study, Networks())[0].task()], scheduler, Interruption())
+    tasks = [prepare(study, Networks())[0].task()]
+    (solved,) = run_on_cluster(tasks, scheduler, Interruption(), download_seconds=0.1)
     assert "did not arrive" in solved.accident
 
 

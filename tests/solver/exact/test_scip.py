@@ -1,30 +1,57 @@
 """Stopping SCIP from another thread."""
 
+import threading
 import time
 from random import Random
 
-import oppdsl
-from oppdsl.compiler.networks import Networks
-from oppdsl.runner.scenarios import prepare
-from oppdsl.solver.clock import Clock
+import pyscipopt
+
+from oppdsl.solver.exact.interrupting import interrupt, lp_interrupter
+from oppdsl.solver.exact.profiles import Effort
 from oppdsl.solver.exact.reductions import Part
-from oppdsl.solver.exact.scip import Effort, Run
-from oppdsl.solver.model.formulation import formulate
+from oppdsl.solver.exact.scip import solve_part
+from oppdsl.solver.jobs import Job, Threads
 from oppdsl.solver.model.program import at_least
+from tests.solving import model_of
 
 
-def test_a_run_can_be_abandoned_at_any_stage_and_keeps_a_true_bound(capfd):
-    study = oppdsl.loads("network ieee300; observe all")
-    model = formulate(prepare(study, Networks())[0].compiled.problem, Clock(600))
-    random, columns = Random(0), range(300)
+def test_a_job_can_be_cancelled_at_any_stage_and_its_bounds_are_true(capfd):
+    model = model_of("network ieee300; observe all")
+    random, columns, bounds = Random(0), range(300), []
     rows = tuple(at_least(random.sample(columns, 5), 1) for _ in range(900))
     part = Part(tuple((column, 1) for column in columns), rows)
-    for pause in range(30):
-        run = Run(model, part, Effort(10**6, 10**6), frozenset(columns))
+    for pause in range(0, 300, 15):
+        steps = solve_part(model, part, Effort(10**6, 10**6), frozenset(columns), bounds.append)
+        job, threads = (
+            next(step for step in steps if isinstance(step, Job)),
+            Threads(2, model.clock),
+        )
+        threads.start(job)
         time.sleep(pause / 1000)
-        run.abandon()
-        answer = run.answer()
-        assert not answer.proven
-        assert answer.bound <= len(answer.solution)
-        assert all(row.slack(answer.solution) >= 0 for row in rows)
+        threads.cancel(job)
+        threads.join(job)
+        assert job.ended
+        bounds += (bound for _, bound in job.steps if bound is not None)
+    # A fifth of a PMU at each bus meets every row, and 110 whole ones are easily found.
+    assert 50 <= max(bounds) <= 110
     assert "ERROR" not in capfd.readouterr().err
+
+
+def test_an_interruption_reaches_a_running_linear_program():
+    assert lp_interrupter() is not None
+    scip, random = pyscipopt.Model(), Random(0)
+    scip.hideOutput()
+    scip.setPresolve(pyscipopt.SCIP_PARAMSETTING.OFF)
+    scip.setHeuristics(pyscipopt.SCIP_PARAMSETTING.OFF)
+    columns = [scip.addVar(vtype="B", obj=1) for _ in range(6000)]
+    for _ in columns:
+        scip.addCons(pyscipopt.quicksum(random.sample(columns, 7)) >= 1)
+    thread = threading.Thread(target=scip.optimizeNogil)
+    thread.start()
+    while scip.getStage() != pyscipopt.SCIP_STAGE.SOLVING:
+        time.sleep(0.01)
+    time.sleep(0.5)
+    interrupt(scip)
+    thread.join()
+    # Solved to its end, which takes many seconds, that program has a bound of over 800.
+    assert scip.getDualbound() < 800

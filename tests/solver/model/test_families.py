@@ -2,15 +2,12 @@ import re
 from pathlib import Path
 
 import oppdsl
-from oppdsl.compiler.networks import Networks
 from oppdsl.grid.sources import open_network
-from oppdsl.runner.scenarios import prepare
-from oppdsl.solver.clock import Clock
 from oppdsl.solver.model.families.merged import merged_rows
-from oppdsl.solver.model.formulation import formulate
 from oppdsl.solver.model.model import Separator
 from oppdsl.solver.model.program import Family, at_least
 from oppdsl.solver.model.shortcuts import Shortcut
+from tests.solving import model_of
 
 
 def test_the_merged_rows_are_those_of_the_papers_worked_example():
@@ -39,10 +36,9 @@ def test_a_substation_is_paid_once_and_not_where_a_pmu_exists(solve):
     assert solve(*lines, "existing pmu at [6]").cost == 4 + 10
 
 
-def test_a_family_that_declares_nothing_turns_every_shortcut_off(write):
-    study = write("study.opp", "network ieee14\nzero injection auto\nobserve all")
-    problem = prepare(study, Networks())[0].compiled.problem
-    with_rows, with_separator = (formulate(problem, Clock(60)) for _ in range(2))
+def test_a_family_that_declares_nothing_turns_every_shortcut_off():
+    study = "network ieee14; zero injection auto; observe all"
+    with_rows, with_separator = model_of(study), model_of(study)
     assert with_rows.permits(Shortcut.PRESOLVE | Shortcut.DOMINANCE | Shortcut.PRUNING)
     with_rows.program.add(Family("new"), at_least([0, 1], 1))
     with_separator.separators.append(Separator())

@@ -32,6 +32,7 @@ Bounds = Mapping[int, float]
 
 class ErrorBounds(Separator):
     permits = ERROR_BOUND.permits
+    slow = True
 
     def __init__(self, model: Model, problem: Problem) -> None:
         """`problem` is as one state of the grid sees it."""
@@ -57,7 +58,7 @@ class ErrorBounds(Separator):
             for bus in self.sites.standing
         }
         self._signals = {c: each for own in self._devices.values() for c, each in own.items()}
-        self._weak_spots = WeakSpots(self.variances, self._signals, self.clock)
+        self._weak_spots = WeakSpots(self.variances, self._signals, model.context)
         self._threads = ThreadpoolController()
         self._sound: Solution | None = None
         self._merits: dict[int, float] = {}

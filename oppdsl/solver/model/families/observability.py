@@ -21,7 +21,7 @@ from oppdsl.solver.model.shortcuts import Shortcut
 from oppdsl.solver.observability import contingencies
 from oppdsl.solver.observability.blind_sets import BlindSet, blind_sets_in
 
-OBSERVE = Family("observe", Shortcut.ALL)
+OBSERVE = Family("observe", Shortcut.ALL, of_blind_sets=True)
 OBSERVE_AFTER_OUTAGE = Family("observe_after_outage", Shortcut.PRUNING)
 OBSERVE_AFTER_SUBSTATION = Family("observe_after_substation_loss", Shortcut.PRUNING)
 

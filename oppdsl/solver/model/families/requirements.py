@@ -17,14 +17,14 @@ REQUIRE = Family("require", LISTED_IN_FULL)
 
 def add_requirements(model: Model) -> None:
     for rule in model.problem.each(Require):
-        for inequality in rule.inequalities():
+        for inequality in model.clock.paced(rule.inequalities()):
             model.program.add(REQUIRE, _row(model, inequality))
 
 
 def _row(model: Model, inequality: Inequality) -> Row:
     """In the smallest whole numbers."""
     weights: dict[int, Fraction] = defaultdict(Fraction)
-    for term in inequality.terms:
+    for term in model.clock.paced(inequality.terms):
         factor = term.factor / (MILLION if term.measure == "cost" else 1)
         for column, amount in _columns(model, term).items():
             weights[column] += factor * amount

@@ -1,0 +1,148 @@
+"""The board holds all that the workers share: the incumbent, the dual bound and the rows."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+from oppdsl.solver.exact.presolve import settle_sites
+from oppdsl.solver.exact.relaxation import Scope
+from oppdsl.solver.model.families.budgets import LIMIT
+from oppdsl.solver.model.model import Model
+from oppdsl.solver.model.objectives import extremes
+from oppdsl.solver.model.program import Costs, Row, Solution, at_most, value
+from oppdsl.solver.model.shortcuts import Shortcut
+
+_REMEMBERED = 4
+
+
+@dataclass(frozen=True)
+class Request:
+    """What a search minimises, among which solutions, and when it may stop."""
+
+    costs: Costs
+    conditions: Sequence[Row] = ()
+    gap: float = 0.0
+    floor: float = -math.inf
+    """A bound that is known beforehand."""
+    ceiling: float = math.inf
+    """No solution above this is of use."""
+    held: tuple[Solution, Solution] | None = None
+    """The columns that stay 1, and those that stay 0."""
+    presolve: bool = True
+    """Turn off to end with rows that prove the optimum by themselves."""
+    allowance: float = math.inf
+    """The ticks of work after which it stops, whatever the gap."""
+
+
+class Board:
+    """At any moment the incumbent `solution` is valid, and `bound` is true."""
+
+    def __init__(self, model: Model, request: Request) -> None:
+        self.model, self.program = model, model.program
+        self.request, self.costs = request, request.costs
+        self.solution: Solution | None = None
+        self.value: float = math.inf
+        self.bound: float = max(request.floor, extremes(model, self.costs)[0])
+        # A limit on the objective itself needs no row: the bound shows when it cannot be met.
+        capping = [row for row in model.budgets if row == at_most(self.costs, -row.bound)]
+        self.ceiling: float = min([request.ceiling, *(-row.bound for row in capping)])
+        budgets = [row for row in model.budgets if row not in capping]
+        self.conditions = [*request.conditions, *budgets]
+        """Rows that a solution must keep beyond those of the program."""
+        self.binding = [*request.conditions, *(budgets if model.plan.observed else ())]
+        """The conditions that relaxations hold. The others join them once they are broken."""
+        self.ones, self.zeros = request.held or (frozenset[int](), frozenset[int]())
+        """The columns that are settled."""
+        self.relaxed: Solution | None = None
+        """The latest optimum of a relaxation, until a worker takes it to make a plan of it."""
+        self.proposals: list[Solution] = []
+        """The last few good solutions, valid or not, the latest first."""
+        self.listeners: list[Callable[[str], None]] = []
+        """Each is told "plan" or "bound" when that improves."""
+        self._seeded = False
+
+    @property
+    def best(self) -> Solution | None:
+        return self.solution if self.value <= self.ceiling else None
+
+    @property
+    def infeasible(self) -> bool:
+        return self.bound == math.inf or self.bound > self.ceiling
+
+    @property
+    def proven(self) -> bool:
+        return self.best is not None and self.bound >= self.value
+
+    @property
+    def gap(self) -> float:
+        if self.best is None:
+            return math.inf
+        return (self.value - self.bound) / max(abs(self.value), abs(self.bound), 1)
+
+    @property
+    def done(self) -> bool:
+        return self.infeasible or self.gap <= self.request.gap
+
+    def offer(self, solution: Solution) -> list[Row]:
+        """Keep a solution if it is valid and no worse. Returns what the separators find broken."""
+        broken = self.model.separate(solution)
+        solution = self.model.corrected(solution)
+        if any(len(row.columns) < row.bound for row in broken):
+            self.raise_bound(math.inf)
+        if broken:
+            return broken
+        solution = self.model.with_implied(solution)
+        if (worth := value(self.costs, solution)) <= self.value:
+            first = self.solution is None
+            rows = self.program.rows if first else self.program.touching(solution ^ self.current())
+            self.model.clock.work += 2 * len(rows)
+            if all(row.slack(solution) >= 0 for row in (*self.conditions, *rows)):
+                better = worth < self.value
+                self.solution, self.value = solution, worth
+                for listener in self.listeners if better else ():
+                    listener("plan")
+        return []
+
+    def raise_bound(self, bound: float) -> None:
+        if bound > self.bound:
+            self.bound = bound
+            for listener in self.listeners:
+                listener("bound")
+
+    def remember(self, proposal: Solution) -> None:
+        self.proposals = [proposal, self.current(), *self.proposals][:_REMEMBERED]
+
+    def current(self) -> Solution:
+        """The incumbent, extended to the columns that were added after it was found."""
+        return self.model.with_implied(self.solution or frozenset())
+
+    def scope(self) -> Scope:
+        columns = frozenset(range(len(self.program.variables)))
+        return Scope(self.ones, columns - self.ones - self.zeros)
+
+    def permits(self, shortcut: Shortcut) -> bool:
+        """Conditions span the grid as budgets do, and permit no more than those."""
+        return self.model.permits(shortcut) and (not self.conditions or shortcut in LIMIT.permits)
+
+    def seed(self) -> None:
+        """Settle the sites that the grid itself decides, and add the rows that most optima need."""
+        if self._seeded:
+            return
+        unknown = set(range(len(self.model.network.buses)))
+        wanted = self.request.presolve and not self.request.held
+        needless = self.permits(Shortcut.ONE_ROUND)
+        if wanted and not (needless or self.rewards) and self.permits(Shortcut.PRESOLVE):
+            self.ones, self.zeros, unknown = settle_sites(self.model, self.costs)
+        self.model.seed(unknown)
+        self._seeded = True
+
+    @property
+    def rewards(self) -> bool:
+        """Whether some column has a cost below 0."""
+        return min(self.costs.values(), default=0) < 0
+
+    def blank(self) -> Board:
+        """A board for the same request, with no incumbent and no listener."""
+        return Board(self.model, replace(self.request, held=(self.ones, self.zeros)))

@@ -1,0 +1,31 @@
+"""What the loop knows of a way to search."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+
+from oppdsl.solver.jobs import Steps
+from oppdsl.solver.search.board import Board
+
+
+class Worker(ABC):
+    name: str
+    share: float = 1.0
+    """How much work it gets beside the others. It may change this as it goes."""
+    delay: int = 0
+    """The ticks that pass before its first task, unless no other worker has any."""
+
+    def __init__(self, board: Board) -> None:
+        self.board = board
+        self.model = board.model
+
+    @abstractmethod
+    def has_task(self) -> bool:
+        """Whether there is anything to do now. The loop asks again after other workers' tasks."""
+
+    @abstractmethod
+    def task(self) -> Steps[None]:
+        """One bounded piece of work.
+
+        Between its yields it has the board to itself, reads it, and posts what it finds.
+        """

@@ -1,0 +1,1 @@
+"""The ways to search. Each module holds one worker."""

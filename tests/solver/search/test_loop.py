@@ -1,0 +1,111 @@
+"""The loop, with the real workers and with some made for the test."""
+
+import threading
+import time
+from dataclasses import replace
+from random import Random
+
+import pytest
+
+from oppdsl.runner.task import run_task
+from oppdsl.solver.jobs import Job
+from oppdsl.solver.search import loop
+from oppdsl.solver.search.board import Board
+from oppdsl.solver.search.worker import Worker
+from oppdsl.solver.workers.annealing import Annealing
+from oppdsl.solver.workers.branch_and_cut import BranchAndCut
+from tests.solving import AT_ONCE, board_of, scenario_of, solve_with, strict
+
+PLAIN = "network ieee57; zero injection auto; observe all"
+HARD = "network ieee300; zero injection auto; solver { gap 0.03 }; "
+
+
+class Scripted(Worker):
+    """Each task is a job of five steps, whose real length is drawn afresh on every run."""
+
+    def __init__(self, board, name, share, record):
+        super().__init__(board)
+        self.name, self.share, self.record = name, share, record
+
+    def has_task(self):
+        return True
+
+    def task(self):
+        yield from Job(self.compute).result()
+        self.record.order.append(self.name)
+
+    def compute(self, report):
+        for _ in range(5):
+            self.record.busy.add(self.name)
+            time.sleep(Random().random() / 2000)
+            self.record.most_busy = max(self.record.most_busy, len(self.record.busy))
+            self.record.busy.remove(self.name)
+            report(1000)
+
+
+class Record:
+    def __init__(self, cores):
+        self.order, self.busy, self.most_busy = [], set(), 0
+        model = (board := board_of(PLAIN, cores=cores)).model
+        board = Board(model, replace(board.request, allowance=400_000))
+        shares = {"a": 1, "b": 2, "c": 1, "d": 4}
+        loop.run(board, [Scripted(board, name, share, self) for name, share in shares.items()])
+
+
+def test_tasks_end_in_the_same_order_on_any_number_of_cores():
+    assert Record(1).order == Record(2).order == Record(8).order
+
+
+def test_each_worker_gets_its_share_of_the_work():
+    order = Record(2).order
+    assert [order.count(name) for name in "abcd"] == pytest.approx([10, 20, 10, 40], abs=1)
+
+
+@pytest.mark.parametrize("cores", [1, 2, 3])
+def test_as_many_jobs_compute_at_once_as_there_are_cores(cores):
+    assert Record(cores).most_busy == cores
+
+
+@pytest.mark.parametrize(
+    "rules", ["maximize observed; limit pmus to 20", "observe all; limit channels to 2"]
+)
+def test_a_hard_solve_takes_the_same_steps_on_one_core_as_on_many(rules):
+    task = scenario_of(HARD + rules).task()
+    runs = [run_task(replace(task, settings=strict(cores=n, **AT_ONCE))) for n in (1, 2, 5)]
+    steps = [[line.split(" s  ")[1] for line in run.log if " s  " in line[:12]] for run in runs]
+    assert len({line.split("%")[1] for line in steps[0] if "%" in line}) > 2
+    assert steps[0] == steps[1] == steps[2]
+    assert runs[0].verdict == runs[1].verdict == runs[2].verdict
+
+
+def test_no_thread_outlives_a_solve_that_ends_while_jobs_run():
+    before = set(threading.enumerate())
+    assert solve_with(HARD + "observe all; limit channels to 2", **AT_ONCE).status == "feasible"
+    assert set(threading.enumerate()) <= before
+
+
+def fail_at_once(self):
+    raise RuntimeError("Factor is exactly singular")
+    yield
+
+
+def fail_in_a_job(self):
+    yield from Job(lambda report: 1 / 0).result()
+
+
+@pytest.mark.parametrize("failing", [fail_at_once, fail_in_a_job])
+def test_a_worker_that_fails_costs_only_its_own_result(failing, monkeypatch):
+    monkeypatch.setattr(Annealing, "task", failing)
+    task = scenario_of(PLAIN).task()
+    solved = run_task(replace(task, settings=strict(**AT_ONCE, forgiving=True)))
+    assert (solved.status, len(solved.verdict.pmus)) == ("optimal", 11)
+    assert "the worker 'annealing' failed with" in solved.notes[0]
+    assert any(solved.notes[0] in line for line in solved.log)
+
+
+def test_without_the_worker_that_proves_a_plan_is_not_called_optimal(monkeypatch):
+    monkeypatch.setattr(BranchAndCut, "task", fail_at_once)
+    board = board_of(PLAIN, forgiving=True)
+    loop.run(board, [BranchAndCut(board)])
+    assert (board.done, board.proven) == (False, False)
+    assert "singular" in board.model.log.notes[0]

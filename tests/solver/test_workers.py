@@ -1,0 +1,87 @@
+"""Each worker by itself."""
+
+import pytest
+
+import oppdsl
+from oppdsl.solver.minimize import minimize
+from oppdsl.solver.model.counting import counting_bound
+from oppdsl.solver.model.families.stages import add_stages
+from oppdsl.solver.search import loop
+from oppdsl.solver.search.board import Board, Request
+from oppdsl.solver.workers.add_and_prune import AddAndPrune
+from oppdsl.solver.workers.annealing import Annealing
+from oppdsl.solver.workers.first_order_bound import FirstOrderBound
+from oppdsl.solver.workers.neighbourhoods import Neighbourhoods
+from tests.solving import AT_ONCE, board_of, model_of, solve_with
+
+STUDIES = [
+    "observe all",
+    "observe all; limit channels to 2",
+    "observe all; minimize cost; cost { substation 10; current 0.25 }",
+    "maximize observed; limit pmus to 6",
+]
+
+
+def started(rules, allowance=float("inf"), **settings):
+    """A fresh board with the rows that prove the optimum, and that optimum."""
+    board = board_of(f"network ieee57; zero injection auto; {rules}", **settings)
+    optimum = minimize(board.model, board.request).bound
+    return Board(board.model, Request(board.costs, floor=-1e9, allowance=allowance)), optimum
+
+
+@pytest.mark.parametrize("rules", STUDIES)
+def test_annealing_from_nothing_ends_valid_and_near_the_optimum(rules):
+    board, optimum = started(rules, 2_500_000, sweeps=(10_000,))
+    loop.run(board, [Annealing(board, 0)])
+    assert optimum <= board.value <= optimum + 0.1 * abs(optimum)
+
+
+@pytest.mark.parametrize("rules", STUDIES)
+def test_neighbourhoods_bring_a_first_plan_near_the_optimum(rules):
+    board, optimum = started(rules, 700_000)
+    loop.run(board, [AddAndPrune(board), Neighbourhoods(board, 0)])
+    assert optimum <= board.value <= optimum + 0.1 * abs(optimum)
+
+
+@pytest.mark.parametrize("rules", STUDIES)
+def test_the_first_order_bound_is_true_and_useful(rules):
+    board, optimum = started(rules)
+    loop.run(board, [FirstOrderBound(board, 0)])
+    assert optimum - 0.15 * abs(optimum) <= board.bound <= optimum
+
+
+@pytest.mark.parametrize(
+    "rules",
+    [
+        "observe all to depth 150",
+        "observe all; monitor branches inside kv >= 230; limit currents to 2",
+        "observe all; monitor branches; limit currents to 2",
+        "observe kv >= 200 after any pmu loss or line outage except islanded; limit channels to 2",
+        "require observed(all) >= 0.9 * buses(all); require pmus(all) >= 5 for each zone",
+        "observe all to within 0.5%; minimize cost; cost { substation 10; current 1 }",
+        "observe all; require cost(all) >= 1500; minimize cost; cost { substation 10 }",
+    ],
+)
+def test_adding_alone_finds_a_plan_wherever_more_measurements_can_make_one(rules):
+    board = board_of(f"network ieee300; zero injection auto; {rules}")
+    loop.run(board, [AddAndPrune(board)])
+    assert board.best is not None
+
+
+def test_a_solve_with_no_time_still_has_a_useful_bound():
+    study = oppdsl.loads("network ieee300; zero injection auto; observe all; limit channels to 1")
+    result = oppdsl.solve(study, time_limit=1e-3)
+    assert 0.6 * len(result.pmus) <= result.bound <= len(result.pmus)
+
+
+def test_counting_asks_nothing_of_a_stage():
+    model = model_of("network ieee57; observe all; cost { substation 10 }; stages [3, rest]")
+    (spent,) = add_stages(model, model.sites.open, frozenset())
+    assert spent.keys() & model.substations.keys()
+    assert counting_bound(model, spent) == 0
+
+
+def test_a_generous_budget_is_not_spent_for_nothing_when_the_local_search_goes_first():
+    grid = "network ieee118; zero injection auto"
+    generous = solve_with(f"{grid}; maximize observed; limit pmus to 60", **AT_ONCE)
+    assert len(generous.pmus) == len(solve_with(f"{grid}; observe all").pmus)
