@@ -9,6 +9,7 @@ import typer
 from oppdsl.base.diagnostics import Diagnostic, Span, counted, error, import_extra, listing
 from oppdsl.base.files import write_bytes, write_text
 from oppdsl.cli.common import AsJson, Exit, Force, Jobs, Scheduler, print_json
+from oppdsl.cli.logs import SearchLog
 from oppdsl.cli.outputs import Output, claim, require_writable, spare_inputs
 from oppdsl.cli.progress import OutageTally, Progress
 from oppdsl.report import documents, terminal
@@ -33,6 +34,7 @@ Scenarios = Annotated[
 ]
 TimeLimit = Annotated[float | None, typer.Option(metavar="S", help="Seconds for each scenario.")]
 Csv = Annotated[Path | None, _output("Write a row for each scenario.")]
+LogFile = Annotated[Path | None, _output("Write the log of the search; - for standard error.")]
 
 
 def solve(
@@ -48,6 +50,7 @@ def solve(
     svg: Annotated[Path | None, _output("Write the first scenario's diagram.")] = None,
     csv: Csv = None,
     sites: Annotated[Path | None, _output("Write the wiring schedule, as .csv or .xlsx.")] = None,
+    log: LogFile = None,
     no_lock: Annotated[bool, typer.Option("--no-lock", help="Ignore the lock.")] = False,
     force: Force = False,
     as_json: AsJson = False,
@@ -65,8 +68,7 @@ def solve(
         Output(svg, (".svg",), documents.DRAWING_MARK),
         Output(sites, (".csv", ".xlsx"), documents.SCHEDULE_MARK),
     ]
-    _claim(outputs, batch, force)
-    runs = _solve(batch)
+    runs = _solve(batch, outputs, SearchLog(log), force)
     if not as_json:
         _show(runs)
     if any(run.results for run in runs):
@@ -103,6 +105,7 @@ def test(
     scheduler: Scheduler = None,
     junit: Annotated[Path | None, _output("Write JUnit XML.")] = None,
     csv: Csv = None,
+    log: LogFile = None,
     force: Force = False,
     as_json: AsJson = False,
 ) -> Exit:
@@ -117,8 +120,7 @@ def test(
         Output(csv, (".csv",), documents.CSV_MARK),
         Output(junit, (".xml",), documents.JUNIT_MARK),
     ]
-    _claim(outputs, batch, force)
-    runs = _solve(batch)
+    runs = _solve(batch, outputs, SearchLog(log), force)
     if not as_json:
         terminal.show_test_run(runs, [str(file) for file in skipped])
     if junit:
@@ -133,6 +135,7 @@ def lock(
     time_limit: TimeLimit = None,
     jobs: Jobs = 1,
     scheduler: Scheduler = None,
+    log: LogFile = None,
     force: Annotated[
         bool, typer.Option("--force", help="Ignore and replace the old lock.")
     ] = False,
@@ -146,7 +149,7 @@ def lock(
     )
     for file in batch.scenarios:
         require_writable(lock_path(Path(file)))
-    runs = _solve(batch)
+    runs = _solve(batch, [], SearchLog(log), force)
     if not as_json:
         _show(runs)
     for run in runs:
@@ -171,16 +174,16 @@ def _found(paths: Sequence[Path]) -> tuple[list[Path], list[Path]]:
     return studies, skipped
 
 
-def _claim(outputs: Sequence[Output], batch: Batch, force: bool) -> None:
+def _solve(batch: Batch, outputs: Sequence[Output], log: SearchLog, force: bool) -> list[StudyRun]:
+    """Once it is sure that the outputs can be written."""
+    outputs = [*outputs, log.output]
     spare_inputs((each.path for each in outputs), batch.inputs())
     claim(outputs, force)
-
-
-def _solve(batch: Batch) -> list[StudyRun]:
     early = [each for run in batch.checked() for each in run.errors]
     diagnose(early)
     with Progress() as progress:
-        runs = batch.solve(progress)
+        runs = batch.solve((lambda *_: None) if log.is_shown else progress, log)
+    log.save()
     diagnose(each for run in runs for each in run.errors if each not in early)
     diagnose(each for run in runs for result in run.results for each in result.warnings)
     return runs

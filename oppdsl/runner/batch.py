@@ -23,21 +23,36 @@ from oppdsl.runner.task import Solved
 
 Listener = Callable[[str, float | None, float], None]
 """Told what is being solved, its best value so far and its bound."""
+LogReader = Callable[[Scenario, str, str], None]
+"""Given a scenario, its title and a line of its log. The lines of one scenario come together."""
 
 
 def solve_each(
-    scenarios: Sequence[Scenario], options: Options, listen: Listener, interruption: Interruption
+    scenarios: Sequence[Scenario],
+    options: Options,
+    listen: Listener,
+    interruption: Interruption,
+    read_log: LogReader = lambda *_: None,
 ) -> list[Solved]:
     tasks = [scenario.task(options.time_limit, options.alternatives) for scenario in scenarios]
+    titles = [f"{scenario.study_name}, {scenario.name}" for scenario in scenarios]
 
     def watch(number: int, best: float | None, bound: float) -> None:
-        listen(f"{scenarios[number].study_name}, {scenarios[number].name}", best, bound)
+        listen(titles[number], best, bound)
+
+    def echo(number: int, line: str) -> None:
+        read_log(scenarios[number], titles[number], line)
 
     if options.scheduler and tasks:
-        return run_on_cluster(tasks, options.scheduler, interruption, watch)
-    if options.jobs > 1 and len(tasks) > 1:
-        return run_in_processes(tasks, options.jobs, watch, interruption)
-    return run_here(tasks, watch, interruption)
+        solved = run_on_cluster(tasks, options.scheduler, interruption, watch)
+    elif options.jobs > 1 and len(tasks) > 1:
+        solved = run_in_processes(tasks, options.jobs, watch, interruption)
+    else:
+        return run_here(tasks, watch, interruption, echo)
+    for number, each in enumerate(solved):
+        for line in each.log:
+            echo(number, line)
+    return solved
 
 
 class Batch:
@@ -66,10 +81,10 @@ class Batch:
         studies = (each.compiled.study for own in self.scenarios.values() for each in own)
         return {*map(Path, self._runs), *(path for study in studies for path in files_of(study))}
 
-    def solve(self, listen: Listener) -> list[StudyRun]:
+    def solve(self, listen: Listener, read_log: LogReader = lambda *_: None) -> list[StudyRun]:
         options = self.options
         scenarios = [scenario for each in self.scenarios.values() for scenario in each]
-        solved = iter(solve_each(scenarios, options, listen, self.interruption))
+        solved = iter(solve_each(scenarios, options, listen, self.interruption, read_log))
         for file, own in self.scenarios.items():
             pairs = [(scenario, next(solved)) for scenario in own]
             try:
