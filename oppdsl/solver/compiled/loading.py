@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import time
-from threading import Event
 from typing import Any, get_type_hints
 
 import numpy as np
@@ -14,12 +13,12 @@ from oppdsl.solver.compiled import annealing, dual
 from oppdsl.solver.compiled.jit import Ints, Reals, compiling_while
 
 
-def load(clock: Clock, unwanted: Event) -> None:
+def load(clock: Clock) -> None:
     """Compiling can stop only between its steps, and the last takes half as long as all before."""
     started = time.monotonic()
 
     def check() -> None:
-        if unwanted.is_set() or clock.remaining < (time.monotonic() - started) / 2:
+        if clock.remaining <= (time.monotonic() - started) / 2:
             raise OutOfTimeError
 
     with compiling_while(check):
@@ -36,4 +35,4 @@ def _empty(record: Any) -> Any:
 
 
 if __name__ == "__main__":
-    load(Clock(3600), Event())
+    load(Clock(3600))

@@ -10,7 +10,7 @@ from oppdsl.solver.heuristics.greedy import repair
 from oppdsl.solver.jobs import Job, Steps
 from oppdsl.solver.search.board import Board
 from oppdsl.solver.search.worker import Worker
-from oppdsl.solver.workers.loading import compiled_loops
+from oppdsl.solver.workers.loading import load_compiled_loops
 
 if TYPE_CHECKING:
     from oppdsl.solver.heuristics.annealer import Annealer
@@ -35,7 +35,7 @@ class Annealing(Worker):
     def task(self) -> Steps[None]:
         board = self.board
         if not self._annealer:
-            yield from compiled_loops(self.model)
+            load_compiled_loops(self.model)
             from oppdsl.solver.heuristics.annealer import Annealer
 
             self._annealer = Annealer(board, Random(0))

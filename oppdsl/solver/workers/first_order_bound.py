@@ -15,7 +15,7 @@ from oppdsl.solver.jobs import Job, Report, Steps
 from oppdsl.solver.model.program import Solution, value
 from oppdsl.solver.search.board import Board
 from oppdsl.solver.search.worker import Worker
-from oppdsl.solver.workers.loading import compiled_loops
+from oppdsl.solver.workers.loading import load_compiled_loops
 
 if TYPE_CHECKING:
     from oppdsl.solver.exact.first_order import FirstOrderMethod
@@ -43,7 +43,7 @@ class FirstOrderBound(Worker):
     def task(self) -> Steps[None]:
         board, model = self.board, self.model
         if not self._method:
-            yield from compiled_loops(model)
+            load_compiled_loops(model)
             board.seed()
         for _ in range(_ROUNDINGS if self._method else 0):
             rounded = self._rounded()
