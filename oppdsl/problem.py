@@ -176,20 +176,6 @@ class Problem:
         """Whether a PMU may measure some of its parallel circuits and not the others."""
         return self.current_limit is not None or bool(self.prices.current or self.wired)
 
-    def measured(self, placement: Placement) -> dict[int, Circuits]:
-        """What each PMU, new or existing, measures."""
-        wiring = {}
-        for pmu in sorted(placement.pmus | self.existing):
-            if pmu in self.wired:
-                wiring[pmu] = self.wired[pmu].union(placement.wiring.get(pmu, ()))
-            else:
-                wiring[pmu] = frozenset(placement.wiring.get(pmu, self.whole.circuits_at[pmu]))
-        return wiring
-
-    def newly_wired(self, pmu: int, circuits: Circuits) -> Circuits:
-        """An existing PMU of no stated wiring is taken to have any that it needs."""
-        return circuits - self.wired.get(pmu, circuits) if pmu in self.existing else circuits
-
 
 @dataclass(frozen=True)
 class Placement:

@@ -8,6 +8,7 @@ from oppdsl.grid.network import corridor
 from oppdsl.results.verdict import Failure
 from oppdsl.rules import Observe
 from oppdsl.verifier.derivation import Derivation
+from oppdsl.verifier.islands import Islands
 
 
 def blinding_failures(
@@ -26,13 +27,15 @@ def blinding_failures(
         if any(not intact.resting_on(pmu).isdisjoint(targets) for pmu in group):
             for bus in intact.without_pmus(*group).blind() & targets:
                 failures.setdefault(bus, Failure(network.buses[bus].id, tuple(network.ids(group))))
-    for branch in rule.opened(network):
+    islands = Islands(network) if rule.except_islanded else None
+    for branch in range(len(network.branches) if rule.outages or rule.circuits else 0):
+        if rule.circuits is not None and branch not in rule.circuits:
+            continue
         doubtful = intact.crossing(branch)
         if doubtful.isdisjoint(targets):
             continue
         blind = intact.without_branch(branch, doubtful).blind() & targets
-        if blind and rule.except_islanded:
-            blind -= network.cut_off(branch)
+        blind = {bus for bus in blind if not (islands and islands.is_cut_off(bus, branch))}
         for bus in blind - failures.keys():
             ends = network.branches[branch][:2]
             parallel = len(network.circuits[corridor(*ends)]) > 1

@@ -10,6 +10,7 @@ from oppdsl.grid.network import corridor
 from oppdsl.problem import Placement, Problem
 from oppdsl.rules import Wiring
 from oppdsl.verifier.relations import Relation, Relations, eliminate
+from oppdsl.verifier.wiring import measured
 
 
 class Reason(NamedTuple):
@@ -55,7 +56,7 @@ class Derivation:
     @classmethod
     def of(cls, problem: Problem, placement: Placement) -> Derivation:
         """In the state of the grid that `problem` is seen from."""
-        network, wiring = problem.network, problem.measured(placement)
+        network, wiring = problem.network, measured(problem, placement)
         if problem.states:
             own, present = problem.own_circuits, network.real_buses.intersection(wiring)
             wiring = {p: frozenset(own[c] for c in wiring[p] if c in own) for p in sorted(present)}

@@ -14,6 +14,7 @@ from oppdsl.problem import Placement, Prices, Problem
 from oppdsl.results.verdict import Channels, Current, Currents, RuleCheck, Verdict
 from oppdsl.rules import Term, Wiring
 from oppdsl.verifier.states import StateJudge, fault_at
+from oppdsl.verifier.wiring import measured, newly_wired
 
 _MOST_NAMED = 8
 
@@ -29,7 +30,7 @@ def cost_of(problem: Problem, wiring: Wiring) -> int:
     opened = {problem.whole.substations[bus] for bus in new} if prices.substation else ()
     amounts = [*(prices.pmu[bus] for bus in new), *(prices.substation.get(s, 0) for s in opened)]
     for pmu, circuits in wiring.items() if prices.current else ():
-        amounts += [prices.current[pmu]] * len(problem.newly_wired(pmu, circuits))
+        amounts += [prices.current[pmu]] * len(newly_wired(problem, pmu, circuits))
     return _total(amounts)
 
 
@@ -38,7 +39,7 @@ class Judge:
         self.problem = problem
         self.network = problem.whole
         self.new = placement.pmus - problem.existing
-        self.wiring = problem.measured(placement)
+        self.wiring = measured(problem, placement)
         self.cost = cost_of(problem, self.wiring)
         self.own = StateJudge(problem, placement)
         """That of the study's own grid."""
@@ -48,7 +49,7 @@ class Judge:
     def verdict(self, with_errors: bool) -> Verdict:
         network, own, yards = self.network, self.own, self.network.substations
         equipped = {yards[bus] for bus in self.problem.existing}
-        measured = [
+        estimated = [
             each for each in self.states.values() if with_errors and each.network.has_impedances
         ]
         return Verdict(
@@ -61,7 +62,7 @@ class Judge:
             sori=sum(len(own.derivation.watchers[bus]) for bus in own.network.real_buses),
             rules=tuple(map(self._check, self.problem.rules)),
             accuracy=own.errors.summary(own.seen) if with_errors else None,
-            warnings=tuple(w for each in measured for w in each.errors.warnings(each.seen)),
+            warnings=tuple(w for each in estimated for w in each.errors.warnings(each.seen)),
             existing=tuple(network.ids(self.problem.existing)),
             currents=self._currents(),
             substations=len({yards[bus] for bus in self.new} - equipped),

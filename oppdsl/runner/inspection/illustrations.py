@@ -10,6 +10,7 @@ from oppdsl.results.verdict import RuleCheck
 from oppdsl.runner.inspection.margins import outage_margins
 from oppdsl.runner.placements import placement_of
 from oppdsl.verifier.explain import Explainer
+from oppdsl.verifier.wiring import measured
 
 _CURVES = 4
 
@@ -23,7 +24,7 @@ def illustration(compiled: Compiled, result: Result) -> Illustration:
         rules = (clashing.get((r.span, r.text), RuleCheck(r.text, r.span)) for r in problem.rules)
         return Illustration(result, network, live, description, tuple(rules), (), (), stability)
     placement = placement_of(problem, verdict)
-    explainer, wiring = Explainer(problem, placement), problem.measured(placement)
+    explainer, wiring = Explainer(problem, placement), measured(problem, placement)
     stages = {bus: number for number, stage in enumerate(result.stages, 1) for bus in stage.added}
     sites = (
         Site(

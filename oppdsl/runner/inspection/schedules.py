@@ -9,16 +9,17 @@ from oppdsl.problem import Problem
 from oppdsl.results.audit import ScheduleRow
 from oppdsl.results.result import Result
 from oppdsl.runner.placements import placement_of
+from oppdsl.verifier.wiring import measured, newly_wired
 
 
 def schedule(problem: Problem, result: Result) -> Iterator[ScheduleRow]:
     """By substation and bus; each PMU's voltage, and then its currents."""
     if not result.verdict or not result.verified:
         return
-    network, wiring = problem.whole, problem.measured(placement_of(problem, result.verdict))
+    network, wiring = problem.whole, measured(problem, placement_of(problem, result.verdict))
     stages = {bus: number for number, stage in enumerate(result.stages, 1) for bus in stage.added}
     for pmu in network.by_substation(wiring):
-        bus, bought = network.buses[pmu], problem.newly_wired(pmu, wiring[pmu])
+        bus, bought = network.buses[pmu], newly_wired(problem, pmu, wiring[pmu])
         status = "existing" if pmu in problem.existing else "new"
         place = result.scenario, network.substation_names[pmu], bus.id, bus.name, bus.kv
         yield ScheduleRow(*place, status, stages.get(bus.id), "voltage")

@@ -248,7 +248,9 @@ class Sites:
     def solution(self, placement: Placement) -> Solution:
         """The columns of as much of a placement as the rules allow."""
         columns = set[int]()
-        for bus, wanted in self.problem.measured(placement).items():
+        for bus in sorted(placement.pmus | self.existing):
+            usual = () if bus in self.problem.wired else self.network.circuits_at[bus]
+            wanted = frozenset(placement.wiring.get(bus, usual))
             if bus in self.inputs:
                 wires = self.inputs[bus].wires
                 columns |= self.inputs[bus].wiring(filter(wires.get, self.measuring(bus, wanted)))
