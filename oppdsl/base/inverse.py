@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from itertools import chain, pairwise
 from typing import Any
 
 import numpy as np
@@ -9,8 +11,11 @@ from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse.linalg import SuperLU
 
-Indices = NDArray[np.intp]
+Indices = NDArray[np.int64]
 Values = NDArray[Any]
+
+_MOST_PAIRS = 1_000_000
+"""Of one batch, which bounds the memory."""
 
 
 def inverse_diagonal(factors: SuperLU[Any]) -> Values:
@@ -18,55 +23,85 @@ def inverse_diagonal(factors: SuperLU[Any]) -> Values:
 
     With A = L·D·U and Z = A⁻¹, and S the later rows and columns that pivot j touches:
     Z[S, j] = -Z[S, S]·L[S, j];  Z[j, S] = -U[j, S]·Z[S, S];  Z[j, j] = 1/D[j] - U[j, S]·Z[S, j].
-    S lies within the front of j's parent, so each step needs only that dense block of Z.
+    Z[S, S] is known from j's ancestors, so all the pivots of one depth are taken together.
     """
     size, pivots = factors.shape[0], factors.U.diagonal()
-    lower = sparse.csr_array(sparse.tril(factors.L, -1).T)
-    upper = sparse.csr_array(sparse.triu(sparse.diags_array(1 / pivots) @ factors.U, 1))
+    lower = sparse.coo_array(sparse.tril(factors.L, -1).T)
+    upper = sparse.coo_array(sparse.triu(sparse.diags_array(1 / pivots) @ factors.U, 1))
     lower.eliminate_zeros()
     upper.eliminate_zeros()
     # Where the diagonal of the original matrix's inverse falls once it is permuted.
-    rows, columns = factors.perm_c, factors.perm_r
-    owners, others = np.minimum(rows, columns), np.maximum(rows, columns)
-    wanted: list[list[int]] = [[] for _ in range(size)]
-    for entry, owner in enumerate(owners.tolist()):
-        wanted[owner].append(entry)
-    asked = sparse.csr_array((np.ones(size), (owners, others)), shape=(size, size))
-    fronts, children = _fronts(sparse.csr_array(abs(lower) + abs(upper) + asked))
+    rows, columns = factors.perm_c.astype(np.int64), factors.perm_r.astype(np.int64)
+    ends = np.minimum(rows, columns), np.maximum(rows, columns)
+    asked = sparse.coo_array((np.ones(size), ends), shape=(size, size))
+    pattern = _Pattern(sparse.csr_array(abs(lower) + abs(upper) + asked))
+    down, across = pattern.values_of(lower), pattern.values_of(upper)
 
-    diagonal = np.empty(size, pivots.dtype)
-    stack = [(root, np.zeros((0, 0))) for root in range(size) if len(fronts[root]) == 1]
-    while stack:
-        pivot, known = stack.pop()
-        front = fronts[pivot]
-        block = np.empty((len(front), len(front)), pivots.dtype)
-        across = _dense_row(upper, pivot, front)
-        block[1:, 1:] = known
-        block[1:, 0] = -known @ _dense_row(lower, pivot, front)
-        block[0, 1:] = -across @ known
-        block[0, 0] = 1 / pivots[pivot] - across @ block[1:, 0]
-        for entry in wanted[pivot]:
-            diagonal[entry] = block[*np.searchsorted(front, (rows[entry], columns[entry]))]
-        for child in children[pivot]:
-            shared = np.searchsorted(front, fronts[child][1:])
-            stack.append((child, block[shared[:, None], shared]))
-    return diagonal
+    inverse = np.zeros(2 * len(pattern.others) + size, pivots.dtype)
+    inverse[-size:] = 1 / pivots
+    for batch in pattern.batches():
+        # Each entry (j, a) of these pivots is paired with each entry (j, b) of the same pivot.
+        entries, first_entries = _ranges(pattern.starts[batch], pattern.lengths[batch])
+        owners = pattern.owners[entries]
+        partners, first_pairs = _ranges(pattern.starts[owners], pattern.lengths[owners])
+        a, b = np.repeat(pattern.others[entries], pattern.lengths[owners]), pattern.others[partners]
+        known = pattern.places(a, b)
+        below = -np.add.reduceat(inverse[known] * down[partners], first_pairs)
+        beside = -np.add.reduceat(inverse[pattern.mirrored(known)] * across[partners], first_pairs)
+        inverse[2 * entries], inverse[2 * entries + 1] = beside, below
+        inverse[batch - size] -= np.add.reduceat(across[entries] * below, first_entries)
+    return inverse[pattern.places(rows, columns)]
 
 
-def _fronts(pattern: sparse.csr_array[Any]) -> tuple[list[Indices], list[list[int]]]:
-    """For each pivot, itself and its S in order, and its children in the elimination tree."""
-    fronts: list[Indices] = []
-    children: list[list[int]] = [[] for _ in range(pattern.shape[0])]
-    for pivot, below in enumerate(children):
-        own = pattern.indices[pattern.indptr[pivot] : pattern.indptr[pivot + 1]]
-        fronts.append(np.unique(np.concatenate([[pivot], own, *(fronts[c][1:] for c in below)])))
-        if len(fronts[pivot]) > 1:
-            children[fronts[pivot][1]].append(pivot)
-    return fronts, children
+class _Pattern:
+    """The entries (j, a) with a in the S of j, in order.
+
+    Entry n keeps Z[j, a] at place 2n and Z[a, j] at 2n + 1. The diagonal comes after them all.
+    """
+
+    def __init__(self, triangle: sparse.csr_array[Any]) -> None:
+        self._size = size = triangle.shape[0]
+        flat = triangle.indices.tolist()
+        touched = [set(flat[start:end]) for start, end in pairwise(triangle.indptr.tolist())]
+        later: list[list[int]] = []
+        for pivot, own in enumerate(touched):
+            own.discard(pivot)
+            later.append(sorted(own))
+            if own:
+                touched[later[pivot][0]] |= own
+        depths = [0] * size
+        for pivot in reversed(range(size)):
+            depths[pivot] = depths[later[pivot][0]] + 1 if later[pivot] else 0
+        self._depths = np.array(depths)
+        self.lengths = np.fromiter(map(len, later), np.int64, size)
+        self.starts = np.cumsum(self.lengths) - self.lengths
+        self.owners = np.repeat(np.arange(size, dtype=np.int64), self.lengths)
+        self.others = np.fromiter(chain.from_iterable(later), np.int64, len(self.owners))
+        self._keys = self.owners * size + self.others
+
+    def places(self, rows: Indices, columns: Indices) -> Indices:
+        keys = np.minimum(rows, columns) * self._size + np.maximum(rows, columns)
+        off_diagonal = 2 * np.searchsorted(self._keys, keys) + (rows > columns)
+        return np.where(rows == columns, 2 * len(self._keys) + rows, off_diagonal)
+
+    def mirrored(self, places: Indices) -> Indices:
+        return np.where(places < 2 * len(self._keys), places ^ 1, places)
+
+    def values_of(self, triangle: sparse.coo_array[Any]) -> Values:
+        values = np.zeros(len(self._keys), triangle.dtype)
+        rows, columns = (each.astype(np.int64) for each in triangle.coords)
+        values[self.places(rows, columns) // 2] = triangle.data
+        return values
+
+    def batches(self) -> Iterator[Indices]:
+        """The pivots that have an S, in groups of one depth, the shallowest first."""
+        order = np.argsort(self._depths, kind="stable")[np.count_nonzero(self._depths == 0) :]
+        parts = np.cumsum(self.lengths[order] ** 2) // _MOST_PAIRS
+        breaks = np.flatnonzero(np.diff(self._depths[order]) | np.diff(parts)) + 1
+        yield from np.split(order, breaks) if len(order) else ()
 
 
-def _dense_row(matrix: sparse.csr_array[Any], row: int, front: Indices) -> Values:
-    stored = slice(matrix.indptr[row], matrix.indptr[row + 1])
-    values = np.zeros(len(front), matrix.dtype)
-    values[np.searchsorted(front, matrix.indices[stored])] = matrix.data[stored]
-    return values[1:]
+def _ranges(starts: Indices, lengths: Indices) -> tuple[Indices, Indices]:
+    """Some ranges joined, and where each begins among them."""
+    firsts = np.cumsum(lengths) - lengths
+    return np.repeat(starts - firsts, lengths) + np.arange(lengths.sum()), firsts

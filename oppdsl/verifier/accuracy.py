@@ -30,7 +30,8 @@ class Errors:
         return _rounded(self.estimator.errors[bus])
 
     def summary(self, observed: Set[int]) -> Accuracy | None:
-        errors = {self.network.buses[bus].id: self.of(bus) for bus in sorted(observed)}
+        found = self.estimator.errors.tolist()
+        errors = {self.network.buses[bus].id: _rounded(found[bus]) for bus in sorted(observed)}
         if not errors:
             return None
         worst = max(errors, key=errors.__getitem__)
@@ -38,7 +39,8 @@ class Errors:
 
     def beyond(self, buses: Set[int], bound: float) -> list[int]:
         """Those whose error exceeds the bound, the worst first."""
-        errors = {bus: self.estimator.errors[bus] for bus in sorted(buses)}
+        found = self.estimator.errors.tolist()
+        errors = {bus: found[bus] for bus in sorted(buses)}
         close = [bus for bus, error in errors.items() if abs(error / bound - 1) < 1e-3]
         errors.update(zip(close, self.estimator.errors_at(close), strict=True))
         failing = (bus for bus, error in errors.items() if error > bound * _ROUND_OFF)

@@ -29,7 +29,6 @@ from oppdsl.verifier.relations import Relations
 Real = NDArray[np.float64]
 Complex = NDArray[np.complex128]
 
-_DENSE_UP_TO = 400
 _BATCH = 128
 _SCALE = 1e3
 """Of R. At this size the pivots come from H and C, which keeps the elimination stable."""
@@ -39,7 +38,11 @@ _CRITICAL = 1e-7
 
 
 class Estimator:
-    def __init__(self, problem: Problem, wiring: Wiring, relations: Relations) -> None:
+    def __init__(
+        self, problem: Problem, wiring: Wiring, relations: Relations, dense_up_to: int = 400
+    ) -> None:
+        """A matrix of up to `dense_up_to` rows is inverted sooner than SciPy is imported."""
+        self._dense_up_to = dense_up_to
         self._problem, self._wiring, self._relations = problem, wiring, relations
         network, noise = problem.network, problem.noise
         forms = {
@@ -132,21 +135,22 @@ class Estimator:
 
     def _factorise(self, rows: list[tuple[Form, float]]) -> None:
         """Each row is scaled to a length of 1."""
-        entries: list[tuple[int, int, complex]] = []
-        for number, (form, deviation) in enumerate(rows, len(self._place)):
-            terms = {self._place[bus]: term for bus, term in form.items() if bus in self._place}
-            length = math.hypot(*map(abs, terms.values()))
-            self._deviations[number] = deviation / length
-            entries.append((number, number, -_SCALE * (deviation / length) ** 2))
-            for place, term in terms.items():
-                entries += (
-                    (number, place, term / length),
-                    (place, number, term.conjugate() / length),
-                )
-        table = np.array(entries, dtype=complex).reshape(-1, 3)
-        (across, down), values = table[:, :2].real.astype(np.intp).T, table[:, 2]
+        place, count = self._place, len(self._place)
+        numbers = np.repeat(np.arange(count, self._size), [len(form) for form, _ in rows])
+        places = np.array([place.get(bus, -1) for form, _ in rows for bus in form], dtype=np.intp)
+        terms = np.array([term for form, _ in rows for term in form.values()], dtype=complex)
+        numbers, places, terms = (each[places >= 0] for each in (numbers, places, terms))
+        lengths = np.zeros(self._size)
+        np.hypot.at(lengths, numbers, np.abs(terms))
+        self._deviations[count:] = [deviation for _, deviation in rows] / lengths[count:]
+        terms, own = terms / lengths[numbers], np.arange(count, self._size)
+        across, down = (
+            np.concatenate([own, numbers, places]),
+            np.concatenate([own, places, numbers]),
+        )
+        values = np.concatenate([-_SCALE * self._deviations[count:] ** 2, terms, terms.conj()])
         self._inverse: Complex | None = None
-        if self._size <= _DENSE_UP_TO:  # sooner done than SciPy is imported
+        if self._size <= self._dense_up_to:
             dense = np.zeros((self._size, self._size), dtype=complex)
             dense[across, down] = values
             self._inverse = np.asarray(np.linalg.inv(dense), dtype=complex)
