@@ -69,10 +69,13 @@ class Variances:
         )
         self._by_bus = self.rows.tocsc()
 
-    def signals(self, site: int, voltage: bool, circuits: Iterable[int]) -> list[int]:
-        """The rows of some measurements at a site."""
+    def signals(self, site: int, circuits: Iterable[int]) -> list[int]:
+        """The rows of some currents at a site, and that of its voltage.
+
+        A current never comes without the voltage: alone, it would determine neither of its ends.
+        """
         branches, first = self.network.branches, len(self.network.buses)
-        return [site] * voltage + [first + 2 * c + (site != branches[c].start) for c in circuits]
+        return [site] + [first + 2 * c + (site != branches[c].start) for c in circuits]
 
     def rows_over(self, buses: Sequence[int]) -> dict[int, Vector]:
         """The rows that hold any of some buses, with their coefficients on those."""

@@ -50,9 +50,7 @@ class ErrorBounds(Separator):
         own = problem.own_circuits
         self._devices = {
             bus: {
-                column: self.variances.signals(
-                    bus, column in self.sites.sees, [own[c] for c in circuits if c in own]
-                )
+                column: self.variances.signals(bus, [own[c] for c in circuits if c in own])
                 for column, circuits in self.sites.signals(bus)
             }
             for bus in self.sites.standing
@@ -109,12 +107,17 @@ class ErrorBounds(Separator):
         signals, rows = self._signals_of(placed), []
         for bus, change in _distinct(self.variances.beyond(signals, bounds)):
             spot = self._weak_spots.find(signals, bus, bounds[bus], change)
+            # A wire needs its PMU, so it has no place in a row that holds the PMU already.
+            pmus = {self.program.bus_of(c) for c in spot.needed if c in self.sites.sees}
+            needed = [
+                c for c in spot.needed if c in self.sites.sees or self.program.bus_of(c) not in pmus
+            ]
             twice = self.after_loss.get(bus) == bounds[bus]
-            row = at_least(spot.needed, 1 + twice)
-            if len(failed := set(spot.needed).intersection(lost)) > 1:
+            row = at_least(needed, 1 + twice)
+            if len(failed := set(needed).intersection(lost)) > 1:
                 # Several channels of the one PMU that fails would meet that row by themselves.
                 site = self.program.bus_of(min(failed))
-                row = at_least(set(spot.needed).difference(self._devices[site]), 1)
+                row = at_least(set(needed).difference(self._devices[site]), 1)
             self.program.add(ERROR_BOUND, row)
             rows.append(row)
             for column, share in spot.merits.items():
