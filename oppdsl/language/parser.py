@@ -12,6 +12,7 @@ from lark import Lark, Token, Tree
 from lark.exceptions import UnexpectedCharacters, UnexpectedToken
 from lark.lexer import PatternRE, TerminalDef
 
+from oppdsl.base.cache import parser_cache
 from oppdsl.base.diagnostics import InputError, Span, error, suggest
 from oppdsl.language.document import MAX_NESTING, too_deep
 
@@ -157,4 +158,5 @@ def _parser() -> Lark:
         start=_STARTS,
         propagate_positions=True,
         edit_terminals=_match_whole_words,
+        cache=parser_cache(__file__, "grammar.lark"),
     )

@@ -17,7 +17,7 @@ from numba import extending, types
 from numba.core import event
 from numpy.typing import NDArray
 
-from oppdsl.solver.compiled.cache import spare_folder
+from oppdsl.base.cache import cache_folder
 
 Ints = NDArray[np.int32]
 Reals = NDArray[np.float64]
@@ -42,7 +42,7 @@ def entry(function: F) -> F:
     try:
         compiled = numba.njit(cache=True, **_OPTIONS)(function)
     except RuntimeError:  # Numba can write neither beside the source nor in the user's home
-        usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, spare_folder()
+        usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, cache_folder()
         try:
             compiled = numba.njit(cache=True, **_OPTIONS)(function)
         except RuntimeError:

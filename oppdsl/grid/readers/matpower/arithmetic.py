@@ -11,6 +11,8 @@ from lark import Lark, Token, Tree
 from lark.exceptions import LarkError
 from numpy.typing import NDArray
 
+from oppdsl.base.cache import parser_cache
+
 Matrix = NDArray[np.float64]
 
 MAX_STATEMENT_LENGTH = 400
@@ -159,4 +161,5 @@ def _parse(text: str, start: str) -> Tree[Token]:
 
 @cache
 def _parser() -> Lark:
-    return Lark.open("matlab.lark", rel_to=__file__, parser="lalr", start=["statement", "sum"])
+    kept = parser_cache(__file__, "matlab.lark")
+    return Lark.open("matlab.lark", __file__, parser="lalr", start=["statement", "sum"], cache=kept)
