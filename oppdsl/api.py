@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from numbers import Integral
 from os import PathLike
@@ -199,11 +200,11 @@ def _prepared(study: AnyStudy, network: object, options: Options) -> list[Scenar
     plain = network is None and not (isinstance(study, str) and "\n" in study)
     source = Path(study) if isinstance(study, str | PathLike) and plain else _study(study, network)
     networks = Networks(OutagePolicy(spread_by(options)))
-    return prepare(source, networks, options.scenarios, options.use_lock)
+    return prepare(source, networks, options.scenarios, options.use_lock, options.compile_seconds)
 
 
 def _solved(study: AnyStudy, network: object, options: Options) -> Results:
-    scenarios = _prepared(study, network, options)
+    scenarios = _prepared(study, network, replace(options, timed=True))
     solved = solve_each(scenarios, options, lambda *_: None, Interruption())
     return Results(
         (each.name, each.result(outcome)._shown_by(partial(_in_notebook, each)))

@@ -57,7 +57,14 @@ def solve(
 ) -> Exit:
     """Solve each scenario, and verify its placement."""
     options = Options(
-        scenario or (), time_limit, jobs, scheduler, alternatives, not no_lock, margins=bool(html)
+        scenario or (),
+        time_limit,
+        jobs,
+        scheduler,
+        alternatives,
+        not no_lock,
+        margins=bool(html),
+        timed=True,
     )
     if sites:
         _require_schedule_format(sites)
@@ -113,7 +120,7 @@ def test(
     found, skipped = _found(studies)
     batch = Batch(
         found,
-        Options(scenario or (), time_limit, jobs, scheduler, enforce_lock=True),
+        Options(scenario or (), time_limit, jobs, scheduler, enforce_lock=True, timed=True),
         OutageTally(),
     )
     outputs = [
@@ -144,7 +151,7 @@ def lock(
     """Record each scenario's placement beside the study, moving as few PMUs as possible."""
     batch = Batch(
         _found(studies)[0],
-        Options((), time_limit, jobs, scheduler, use_lock=not force),
+        Options((), time_limit, jobs, scheduler, use_lock=not force, timed=True),
         OutageTally(),
     )
     for file in batch.scenarios:

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 
+from oppdsl.base.deadline import check_time, in_time
 from oppdsl.base.diagnostics import Diagnostic, InputError, Mistakes, Span, error, listing, located
 from oppdsl.base.vocabulary import ZibRule
 from oppdsl.compiler.attributes import FROM_POWER_FLOW, Attributes, Points
@@ -30,6 +31,7 @@ class Grid:
         networks: Networks,
     ) -> None:
         """`name` is empty for the study's own grid."""
+        check_time()
         self.name, self.study, self.network = name, study, network
         self.whole, self.circuits = whole, circuits
         self._warnings = list(network.warnings)
@@ -110,12 +112,16 @@ class Grid:
                 yield Diagnostic(message, span, remedy, "warning")
 
 
+def own_network(study: Study, networks: Networks) -> Network:
+    with located(origin(study).span("network")):
+        return networks.get(study.network, origin(study).live_network)
+
+
 def grids_of(study: Study, networks: Networks) -> list[Grid]:
     """The study's own grid comes first."""
-    with located(origin(study).span("network")):
-        own = networks.get(study.network, origin(study).live_network)
+    own = own_network(study, networks)
     states, span, mistakes = [], origin(study).span("states"), Mistakes()
-    for name, source in study.states.items():
+    for name, source in in_time(study.states.items()):
         with mistakes.gathering(), located(span):
             states.append(state := networks.state(source, own))
             shared = sum(own.lookup(bus) is not None for bus in state.ids(state.real_buses))

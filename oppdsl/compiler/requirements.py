@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 from fractions import Fraction
 from functools import cache
 
+from oppdsl.base.deadline import in_time
 from oppdsl.base.diagnostics import error
 from oppdsl.compiler.comparisons import spelled
 from oppdsl.compiler.grids import Grid, sites_in
@@ -13,10 +14,16 @@ from oppdsl.language import syntax
 from oppdsl.rules import Buses, Require, Requirement, Term
 
 Linear = tuple[tuple[Term, ...], Fraction]
+MAX_TERMS = 2000
 _MOST_BITS = 400
 
 
 def require(rule: syntax.Require, grids: Sequence[Grid]) -> Require:
+    if (terms := _count(rule.left) + _count(rule.right)) > MAX_TERMS:
+        remedy = "count many buses in one term, as in pmus([1, 2, 3]), or use 'for each'"
+        raise error(
+            f"this has {terms:,} terms; the limit is {MAX_TERMS:,}", rule.span.whole_line, remedy
+        )
     own, everything = grids[0], grids[0].whole.real_buses
     selected = cache(lambda selector: sites_in(selector, grids))
     groups: dict[str, set[int]] = {} if rule.each else {"": set(everything)}
@@ -36,14 +43,20 @@ def require(rule: syntax.Require, grids: Sequence[Grid]) -> Require:
 
         return Requirement(label, among, _linear(rule.left, buses), _linear(rule.right, buses))
 
-    parts = tuple(requirement(label, frozenset(among)) for label, among in groups.items())
+    parts = tuple(requirement(label, frozenset(among)) for label, among in in_time(groups.items()))
     members = frozenset[int]().union(*groups.values()) if rule.each else frozenset()
     resolved = Require(rule.text, rule.span, members, rule.comparator, parts)
-    for inequality in resolved.inequalities():
+    for inequality in in_time(resolved.inequalities()):
         if any(term.measure == "observed" and term.factor < 0 for term in inequality.terms):
             remedy = "write it as: require observed(all) >= 0.9 * buses(all)"
             raise error("'observed' can be bounded only from below", rule.span, remedy)
     return resolved
+
+
+def _count(expression: syntax.Expression) -> int:
+    if not isinstance(expression, syntax.Arithmetic):
+        return 1
+    return _count(expression.first) + sum(_count(operand) for _, operand in expression.rest)
 
 
 def _linear(expression: syntax.Expression, buses: Callable[[syntax.Measure], Buses]) -> Linear:
@@ -55,7 +68,7 @@ def _linear(expression: syntax.Expression, buses: Callable[[syntax.Measure], Bus
         return (Term(Fraction(1), expression.name, buses(expression)),), Fraction(0)
     assert isinstance(expression, syntax.Arithmetic)
     total = _linear(expression.first, buses)
-    for symbol, operand in expression.rest:
+    for symbol, operand in in_time(expression.rest):
         terms, constant = other = _linear(operand, buses)
         if symbol in "+-":
             terms, constant = _scaled(other, Fraction(f"{symbol}1"))
@@ -71,7 +84,8 @@ def _linear(expression: syntax.Expression, buses: Callable[[syntax.Measure], Bus
             total = _scaled(other, total[1])
         else:
             total = _scaled(total, constant if symbol == "*" else 1 / constant)
-        sizes = (total[1], *(term.factor for term in total[0]))
+        # A sum leaves its terms' factors as they were.
+        sizes = (total[1], *(term.factor for term in (() if symbol in "+-" else total[0])))
         if any((size.numerator * size.denominator).bit_length() > _MOST_BITS for size in sizes):
             raise error("these numbers have too many digits", operand.span, "use plainer ones")
     return total

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from oppdsl import rules as resolved
+from oppdsl.base.deadline import in_time
 from oppdsl.base.diagnostics import Span, error
 from oppdsl.compiler import wiring
 from oppdsl.compiler.grids import Grid, sites_in
@@ -37,7 +38,7 @@ def resolve(rule: syntax.Rule, grids: Sequence[Grid]) -> list[resolved.Rule]:
         case syntax.LimitCurrents():
             return [resolved.LimitCurrents(*place, frozenset(), rule.count)]
     found = []
-    for grid in grids:
+    for grid in in_time(grids):
         with grid.naming_mistakes():
             text = f"{rule.text} (in {grid.name})" if grid.name else rule.text
             found.append(replace(_in_state(rule, grid), text=text, state=grid.name))

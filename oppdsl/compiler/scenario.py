@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from itertools import accumulate
 
 from oppdsl import rules as resolved
+from oppdsl.base.deadline import in_time
 from oppdsl.base.diagnostics import Diagnostic, Mistakes
 from oppdsl.base.vocabulary import Goal, ZibRule
 from oppdsl.compiler.grids import Grid, grids_of
@@ -38,13 +39,13 @@ class Compiled:
 def compile_scenario(study: Study, networks: Networks) -> Compiled:
     grids, mistakes = grids_of(study, networks), Mistakes()
     own, whole = grids[0], grids[0].whole
-    for grid in grids:
+    for grid in in_time(grids):
         # A mistake in the study would be the same in each state.
         if grid is own or not mistakes.found:
             grid.define_sets(mistakes)
     sound = grids[:1] if mistakes.found else grids
     rules: list[resolved.Rule] = []
-    for rule in study.rules:
+    for rule in in_time(study.rules):
         with mistakes.gathering():
             rules += resolve(rule, sound)
     problem = Problem(
@@ -111,7 +112,7 @@ def _with_noise_and_states(problem: Problem, study: Study, grids: Sequence[Grid]
         metered.update(near for near, _ in flows)
     unmeasured = problem.buses_of(resolved.Forbid) - metered
     states = []
-    for grid in grids:
+    for grid in in_time(grids):
         with grid.naming_mistakes():
             noise = (
                 compile_noise(study, grid.selectors.attributes, unmeasured) if noisy else Noise()

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 
 from oppdsl import rules as resolved
+from oppdsl.base.deadline import in_time
 from oppdsl.base.diagnostics import Mistakes, counted, error, listing, located
 from oppdsl.base.ids import BusId, parse_id
 from oppdsl.compiler.grids import Grid, sites_in
@@ -14,8 +15,11 @@ from oppdsl.grid.readers.tables.sheets import Record
 from oppdsl.language import syntax
 from oppdsl.problem import Problem
 
+MAX_FLEET_ROWS = 300_000
+"""More than every signal of a grid of 70,000 buses."""
 _FLEET = Layout(
     ["bus"],
+    MAX_FLEET_ROWS,
     bus="busid busno busnum busnumber node pmubus from frombus | id",
     to="tobus tobusid tobusno tobusnumber farbus remotebus",
     circuit="ckt circuitid",
@@ -70,7 +74,7 @@ def fleet(rule: syntax.Fleet, whole: Network) -> resolved.Existing:
     with located(rule.file.span):
         sheet = open_sheet(rule.file.path, _FLEET)
     mistakes, wiring = Mistakes(), dict[int, frozenset[int]]()
-    for record in sheet.records:
+    for record in in_time(sheet.records):
         if record.text("scenario") != sheet.records[0].text("scenario"):
             remedy = "keep the rows of one, or write them with 'solve --scenario NAME --sites FILE'"
             raise error("this table holds several scenarios", record.span, remedy)

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
+from oppdsl.base.deadline import in_time
 from oppdsl.base.ids import BusId
 from oppdsl.grid.elements import Branch, Bus, Generator
 from oppdsl.grid.network import Column, Network, corridor
@@ -29,14 +30,14 @@ def align(networks: Sequence[Network]) -> Aligned:
     buses: dict[tuple[BusId, bool], Bus] = {}
     for bus in (bus for network in networks for bus in network.buses):
         buses.setdefault((bus.id, bus.star), bus)
-    aligned = [_moved(network, buses) for network in networks]
+    aligned = [_moved(network, buses) for network in in_time(networks)]
     aligned[1:] = (
         replace(each, columns={**aligned[0].columns, **each.columns}) for each in aligned[1:]
     )
     branches: list[Branch] = []
     known: dict[tuple[tuple[int, int], str], int] = {}
     circuits: list[Sequence[int]] = []
-    for network in aligned:
+    for network in in_time(aligned):
         keys = [(corridor(*b[:2]), network.circuit_id(n)) for n, b in enumerate(network.branches)]
         for key, branch in zip(keys, network.branches, strict=True):
             if known.setdefault(key, len(branches)) == len(branches):

@@ -21,6 +21,7 @@ from oppdsl.language.yaml_loader import load_yaml
 
 SUFFIXES = (".yaml", ".yml", ".opp")
 MAX_EXTENDS = 32
+MAX_STATES = 200
 
 
 def load_study(
@@ -180,6 +181,10 @@ class _Loader:
         if network.file and (network.buses or network.branches or any(units)):
             remedy = "give either a file, or buses and branches; 'add' adds branches to a file"
             found.add("the network has two sources", span, remedy)
+        if len(study.states) > MAX_STATES:
+            message = f"the study has {len(study.states):,} states; the limit is {MAX_STATES}"
+            remedy = "for single outages, write 'after any line outage' in place of a state each"
+            found.add(message, document.key_spans["states"], remedy)
         for name, state in study.states.items():
             if state.file and (state.buses or state.branches):
                 remedy = "give either a file, or buses and branches"

@@ -67,7 +67,11 @@ class Batch:
         for file in self._runs:
             try:
                 self.scenarios[file] = prepare(
-                    Path(file), networks, options.scenarios, options.use_lock
+                    Path(file),
+                    networks,
+                    options.scenarios,
+                    options.use_lock,
+                    options.compile_seconds,
                 )
             except InputError as failure:
                 self._runs[file] = StudyRun(file, errors=failure.diagnostics)

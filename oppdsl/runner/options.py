@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from numbers import Integral, Real
 
 from oppdsl.base.diagnostics import error
+from oppdsl.language.schema import Study
 
 LONGEST_SECONDS = 1e9
 """Over thirty years: a longer limit counts as this."""
@@ -23,6 +25,12 @@ class Options:
     enforce_lock: bool = False
     margins: bool = False
     """Whether the outages of `modal` will be shown, each with its margin to collapse."""
+
+    timed: bool = False
+    """Whether the time limit holds for compiling too, as it does before a solve."""
+
+    def compile_seconds(self, study: Study) -> float:
+        return (self.time_limit or study.solver.time_limit) if self.timed else math.inf
 
     def __post_init__(self) -> None:
         limit: object = self.time_limit

@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+import math
 import os
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from oppdsl.base import deadline
 from oppdsl.base.diagnostics import Diagnostic, Mistakes, Span
+from oppdsl.compiler.grids import own_network
 from oppdsl.compiler.networks import Networks
 from oppdsl.compiler.scenario import Compiled, compile_scenario
 from oppdsl.language.loader import load_study
@@ -18,7 +21,10 @@ from oppdsl.runner.expectations import check_expectations, status_fault
 from oppdsl.runner.locks.checks import check_lock, locked_placement
 from oppdsl.runner.locks.records import Lock, lock_path, read_lock
 from oppdsl.runner.options import LONGEST_SECONDS
-from oppdsl.runner.task import Solved, Task
+from oppdsl.runner.task import Solved, Task, lost
+
+_LEAST_SECONDS = 1.0
+"""However short the limit, a study of ordinary size gets as far as a rough plan."""
 
 
 @dataclass(frozen=True)
@@ -29,6 +35,8 @@ class Scenario:
     compile_seconds: float
     """The first scenario's include reading the study."""
     lock: Lock | None
+    overdue: bool = False
+    """Whether time ran out as it was compiled. It then holds its grid and nothing else."""
 
     def task(self, time_limit: float | None = None, alternatives: int = 0) -> Task:
         problem, settings = self.compiled.problem, self.compiled.study.solver
@@ -45,6 +53,8 @@ class Scenario:
     def result(self, solved: Solved, enforce_lock: bool = False) -> Result:
         """With `enforce_lock`, a locked placement that no longer holds fails the scenario."""
         compiled, problem = self.compiled, self.compiled.problem
+        if self.overdue:
+            solved = lost("time ran out while the study was compiled; raise the time limit")
         ids, remarks = problem.network.ids, list(solved.notes)
         result = Result(
             study=self.study_name,
@@ -93,9 +103,16 @@ class Scenario:
 
 
 def prepare(
-    source: Path | Study, networks: Networks, names: Sequence[str] = (), use_lock: bool = True
+    source: Path | Study,
+    networks: Networks,
+    names: Sequence[str] = (),
+    use_lock: bool = True,
+    time_limit: Callable[[Study], float] = lambda _: math.inf,
 ) -> list[Scenario]:
-    """The named scenarios, or all, compiled. Raises every mistake that they hold, together."""
+    """The named scenarios, or all, compiled. Raises every mistake that they hold, together.
+
+    A scenario's grid is always read. The rest of it is compiled within its `time_limit`.
+    """
     mistakes, started = Mistakes(), time.monotonic()
     study = load_study(source, mistakes) if isinstance(source, Path) else source
     if study is None:
@@ -109,9 +126,22 @@ def prepare(
     for name, variant in available.items():
         if not names or name in names:
             with mistakes.gathering():
-                compiled = compile_scenario(variant, networks)
-                seconds = time.monotonic() - started
-                scenarios.append(Scenario(name, study.name, compiled, seconds, lock))
+                own_network(variant, networks)
+                left = time_limit(variant) - (time.monotonic() - started)
+                compiled, overdue = _compiled(variant, networks, max(left, _LEAST_SECONDS))
+                seconds, own_lock = time.monotonic() - started, None if overdue else lock
+                scenarios.append(Scenario(name, study.name, compiled, seconds, own_lock, overdue))
             started = time.monotonic()
     mistakes.raise_any()
     return scenarios
+
+
+def _compiled(study: Study, networks: Networks, seconds: float) -> tuple[Compiled, bool]:
+    try:
+        with deadline.time_limit(seconds):
+            return compile_scenario(study, networks), False
+    except deadline.OutOfTimeError:
+        kept = {"name", "network", "objective", "solver"}
+        fields = {name: field for name, field in Study.model_fields.items() if name not in kept}
+        bare = study.model_copy(update={name: field.default for name, field in fields.items()})
+        return compile_scenario(bare, networks), True

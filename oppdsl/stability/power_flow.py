@@ -10,6 +10,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
+from oppdsl.base.deadline import in_time
 from oppdsl.stability.jacobian import Complex, Factors, Indices, Real
 from oppdsl.stability.system import System
 
@@ -161,7 +162,7 @@ def _newton(system: System, state: State, tolerance: float, patient: bool) -> St
     state = replace(state, voltage=equations.at_setpoints(state.voltage))
     closest, last, fresh = DivergedError(0, np.inf), np.inf, 0
     with np.errstate(all="ignore"):
-        for _ in range(2 * _MOST_ITERATIONS):
+        for _ in in_time(range(2 * _MOST_ITERATIONS)):
             mismatch = equations.mismatch(state)
             worst = float(np.abs(mismatch).max(initial=0))
             # Very short lines put a floor of round-off under the mismatch.

@@ -112,7 +112,7 @@ def process_context() -> Any:
     if "forkserver" not in multiprocessing.get_all_start_methods():
         return multiprocessing.get_context("spawn")
     context: Any = multiprocessing.get_context("forkserver")
-    context.set_forkserver_preload(["oppdsl.solver.planner"])
+    context.set_forkserver_preload(["oppdsl.solver.planner", "oppdsl.solver.exact.scip"])
     return context
 
 

@@ -11,6 +11,7 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
 from typing import Any
 
+from oppdsl.base.deadline import in_time
 from oppdsl.base.diagnostics import error
 from oppdsl.base.processors import limit_library_threads
 from oppdsl.compiler.operating_points import Spread
@@ -33,7 +34,7 @@ def spread_by(options: Options, tally: Tally = lambda *_: None) -> Spread:
             results = _in_processes(work, items, min(options.jobs, len(items)))
         else:
             results = map(work, items)
-        for done, result in enumerate(results, 1):
+        for done, result in enumerate(in_time(results), 1):
             tally(done, len(items))
             yield result
 
@@ -49,7 +50,7 @@ def _in_processes(work: Work, items: Sequence[int], jobs: int) -> Iterator[Any]:
             "a worker died while it analysed the outages", remedy="use fewer jobs"
         ) from None
     finally:
-        pool.shutdown(wait=False, cancel_futures=True)
+        pool.shutdown(cancel_futures=True)
 
 
 def _receive(work: bytes) -> None:

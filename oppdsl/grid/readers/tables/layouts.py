@@ -10,7 +10,7 @@ from pathlib import Path
 
 from oppdsl.base.diagnostics import InputError, Span, error, listing
 from oppdsl.base.files import MAX_GRID_BYTES, read_bytes
-from oppdsl.grid.readers.tables.sheets import RawSheet, Sheet, below_header, raw_sheets
+from oppdsl.grid.readers.tables.sheets import MAX_ROWS, RawSheet, Sheet, below_header, raw_sheets
 
 HEADER_ROWS = 30
 
@@ -30,8 +30,10 @@ class Layout:
     keeps its own name too.
     """
 
-    def __init__(self, required: Sequence[str], **spellings: str) -> None:
-        self.required = required
+    def __init__(
+        self, required: Sequence[str], most_rows: int = MAX_ROWS, **spellings: str
+    ) -> None:
+        self.required, self.most_rows = required, most_rows
         self.known = [column.removesuffix("_") for column in spellings]
         self._sure: dict[str, str] = {}
         self._guessed: dict[str, list[str]] = {}
@@ -147,7 +149,9 @@ def headed(
             return None
         if named := _named(row, layout):
             rest = replace(raw, rows=chain(head[number + 1 :], raw.rows))
-            sheet = below_header(rest, Span(file, line), named[0], layout.required, named[1])
+            sheet = below_header(
+                rest, Span(file, line), named[0], layout.required, named[1], layout.most_rows
+            )
             width = sum(map(bool, row))
             above = (
                 n

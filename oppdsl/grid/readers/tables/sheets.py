@@ -14,6 +14,7 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
+from oppdsl.base.deadline import in_time
 from oppdsl.base.diagnostics import Span, error, import_extra
 from oppdsl.base.files import CODE_PAGE, decode, zip_members
 from oppdsl.base.ids import BusId, parse_id
@@ -124,6 +125,7 @@ def below_header(
     columns: Sequence[str],
     ids: Sequence[str],
     copies: Mapping[str, str] | None = None,
+    most_rows: int = MAX_ROWS,
 ) -> Sheet:
     """The records under a header.
 
@@ -136,15 +138,15 @@ def below_header(
     named = [column for column in columns if column]
     if repeated := [column for column in named if named.count(column) > 1]:
         raise error(f"two columns mean '{repeated[0]}'", header, "rename or remove one of them")
-    rows = [(line, row) for line, row in islice(raw.rows, MAX_ROWS + 1) if any(row)]
-    if rows and rows[-1][0] - header.line > MAX_ROWS:
-        raise error(f"the table has more than {MAX_ROWS:,} rows", header, "is it the right file?")
+    rows = [(line, row) for line, row in islice(raw.rows, most_rows + 1) if any(row)]
+    if rows and rows[-1][0] - header.line > most_rows:
+        raise error(f"the table has more than {most_rows:,} rows", header, "is it the right file?")
     mark = _decimal_mark([cell for _, row in rows for cell in row], raw.usual_mark)
     as_id = _id_reader(
         [row[n] for _, row in rows for n in map(columns.index, ids) if n < len(row)], mark
     )
     records, unnamed = [], False
-    for line, row in rows:
+    for line, row in in_time(rows):
         span = Span(header.file, line)
         _refuse_open_quote(row, len(columns), span)
         unnamed |= any(

@@ -1,0 +1,56 @@
+"""Limits on what a study may hold, and the time limit while it is compiled."""
+
+import itertools
+import time
+
+import pytest
+
+import oppdsl
+from oppdsl.base import deadline
+
+
+def test_too_many_states_are_refused(mistakes):
+    states = ", ".join(f"s{n}: {{open: [[1, 2]]}}" for n in range(201))
+    said = mistakes(f"network: ieee14\nrules: [observe all]\nstates: {{{states}}}")
+    assert "study.yaml:3:1: error: the study has 201 states; the limit is 200" in said
+
+
+@pytest.mark.parametrize(("terms", "status"), [(1999, 0), (2000, 2)])
+def test_a_require_may_have_two_thousand_terms(terms, status, write, cli):
+    text = f"network ieee14\nrequire {' + '.join(['pmus([1])'] * terms)} >= 1"
+    ran = cli("solve", write("s.opp", text))
+    assert ran.status == status
+    assert ("s.opp:2: error: this has 2,001 terms" in ran.err) == bool(status)
+
+
+def test_a_fleet_table_of_too_many_rows_is_refused(write, mistakes):
+    write("fleet.csv", "bus\n" + "1\n" * 300_001)
+    said = mistakes('network ieee14\nexisting pmus from "fleet.csv"', "s.opp")
+    assert "fleet.csv:1: error: the table has more than 300,000 rows" in said
+
+
+@pytest.mark.parametrize(
+    "slow",
+    [
+        "states { " + "; ".join(f"s{n} {{ open [[1, 2]] }}" for n in range(50)) + " }",
+        "critical participation >= 50% of max; modal { outages branches }",
+        "require pmus(all) >= 0 for each id",
+    ],
+    ids=["states", "outages", "groups"],
+)
+def test_time_that_runs_out_while_compiling_gives_unknown(slow, write, cli, monkeypatch):
+    study = write("s.opp", f"network ieee30; observe all; {slow}")
+
+    class Hurried:
+        """Each look at the clock takes a second."""
+
+        monotonic = itertools.count(time.monotonic()).__next__
+
+    monkeypatch.setattr(deadline, "time", Hurried)
+    result = oppdsl.solve(study, time_limit=20)
+    assert (result.status, result.verified, result.buses) == ("unknown", False, 30)
+    assert result.problems == ("time ran out while the study was compiled; raise the time limit",)
+    assert cli("solve", study, "--time-limit", 20, "--html", "s.html").status == 1
+    assert cli("lock", study, "--time-limit", 20).status == 1
+    assert not study.with_suffix(".opp.lock").exists()
+    assert cli("check", study).status == 0
