@@ -13,7 +13,12 @@ from oppdsl.solver.model.formulation import formulate
 from oppdsl.solver.search.board import Board, Request
 from oppdsl.solver.settings import Settings
 
-AT_ONCE = {"head_start": -(10**6), "head_start_per_bus": 0, "sweeps": (5, 10, 20, 40)}
+AT_ONCE = {
+    "head_start": -(10**6),
+    "head_start_per_bus": 0,
+    "cores_first_from": 10**9,
+    "sweeps": (5, 10, 20, 40),
+}
 """Every worker starts before SCIP, as only those of a large study otherwise would."""
 
 

@@ -18,6 +18,7 @@ from oppdsl.solver.search.worker import Worker
 from oppdsl.solver.workers.add_and_prune import AddAndPrune
 from oppdsl.solver.workers.annealing import Annealing
 from oppdsl.solver.workers.branch_and_cut import BranchAndCut
+from oppdsl.solver.workers.cores import Cores
 from oppdsl.solver.workers.first_order_bound import FirstOrderBound
 from oppdsl.solver.workers.neighbourhoods import Neighbourhoods
 
@@ -26,11 +27,13 @@ def workers(board: Board) -> list[Worker]:
     """Of two with the same claim to a turn, the earlier takes it."""
     wait = _head_start(board.model)
     one_round = board.permits(Shortcut.ONE_ROUND) and board.model.sites.plain
+    cores_first = len(board.model.sites.standing) >= board.model.settings.cores_first_from
     return [
         AddAndPrune(board, wait if one_round else 0),
         Annealing(board, wait),
         FirstOrderBound(board, wait),
-        BranchAndCut(board),
+        BranchAndCut(board, wait if cores_first else 0),
+        Cores(board, 0 if cores_first else wait),
         Neighbourhoods(board, wait + board.model.settings.head_start),
     ]
 

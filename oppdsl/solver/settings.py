@@ -13,8 +13,10 @@ class Settings:
     cores: int = 1
     """How many threads may compute at once. It changes the speed, and never the steps."""
     head_start: int = 700_000
-    """The ticks for which SCIP works alone, so that an easy study loads no other library."""
+    """The ticks for which one prover works alone, so that an easy study loads no other library."""
     head_start_per_bus: int = 200
+    cores_first_from: int = 1000
+    """With this many sites, the core-guided search has the head start in place of SCIP."""
     many_columns: int = 1800
     """With this many columns beyond those of sites, SCIP is slow to start and has no head start."""
     sweeps: tuple[int, ...] = (60, 250, 500, 1000, 2000, 2000, 4000, 8000)

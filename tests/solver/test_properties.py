@@ -16,9 +16,12 @@ from oppdsl.solver.model import objectives
 from oppdsl.solver.model.counting import counting_bound
 from oppdsl.solver.model.families import observability
 from oppdsl.solver.model.model import Model
+from oppdsl.solver.search import loop
 from oppdsl.solver.workers.branch_and_cut import BranchAndCut
+from oppdsl.solver.workers.cores import Cores
+from oppdsl.solver.workers.first_order_bound import FirstOrderBound
 from tests import drawing, oracle
-from tests.solving import AT_ONCE, model_of, solve_with
+from tests.solving import AT_ONCE, board_of, model_of, solve_with
 
 MORE = settings(max_examples=max(400, settings().max_examples))
 
@@ -72,6 +75,16 @@ def test_error_bounds_equal_brute_force_by_the_means_of_large_grids_too(case):
 @given(drawing.studies())
 def test_the_paths_that_only_large_grids_take_equal_brute_force_too(case):
     agrees_with_brute_force(case, **AT_ONCE, seeds=False, most_wirings=2)
+
+
+@MORE
+@given(drawing.studies(), st.sampled_from([Cores, FirstOrderBound]))
+def test_no_workers_bound_exceeds_the_optimum(case, worker):
+    board = board_of(load(case))
+    loop.run(board, [worker(board, 0)])
+    objective = objectives.stated(board.model)
+    for optimum in oracle.optima(case)[:1]:
+        assert board.bound * objective.unit / 10**6 <= float(oracle.score(case, optimum)[0]) + 1e-9
 
 
 @given(drawing.studies())

@@ -10,6 +10,7 @@ from oppdsl.solver.search import loop
 from oppdsl.solver.search.board import Board, Request
 from oppdsl.solver.workers.add_and_prune import AddAndPrune
 from oppdsl.solver.workers.annealing import Annealing
+from oppdsl.solver.workers.cores import Cores
 from oppdsl.solver.workers.first_order_bound import FirstOrderBound
 from oppdsl.solver.workers.neighbourhoods import Neighbourhoods
 from tests.solving import AT_ONCE, board_of, model_of, solve_with
@@ -48,6 +49,21 @@ def test_the_first_order_bound_is_true_and_useful(rules):
     board, optimum = started(rules)
     loop.run(board, [FirstOrderBound(board, 0)])
     assert optimum - 0.15 * abs(optimum) <= board.bound <= optimum
+
+
+@pytest.mark.parametrize(
+    "rules",
+    [
+        "observe all",
+        "observe all after any pmu loss",
+        "observe all after any line outage; minimize cost; cost { substation 10; pmu 1 + degree }",
+    ],
+)
+def test_cores_alone_prove_the_optimum_of_covering_rows(rules):
+    board = board_of(f"network ieee118; zero injection auto; {rules}")
+    loop.run(board, [Cores(board, 0)])
+    assert board.proven
+    assert board.value == solve_with(f"network ieee118; zero injection auto; {rules}").cost
 
 
 @pytest.mark.parametrize(

@@ -1,4 +1,4 @@
-"""SCIP's settings, as a few named profiles."""
+"""What SCIP is asked for and what it answers, and its settings as a few named profiles."""
 
 from __future__ import annotations
 
@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from oppdsl.solver.exact.digits import SmallProgram
+from oppdsl.solver.model.program import Solution
 
 SMALL_PART = 700
 _LARGE_PART = 3000
@@ -25,6 +26,14 @@ class Effort(NamedTuple):
 
     def nodes_for(self, columns: int) -> int:
         return min(self.nodes_if_small if columns <= SMALL_PART else self.nodes, 2**40)
+
+
+class Answer(NamedTuple):
+    solution: Solution
+    bound: int
+    proven: bool
+    iterations: int
+    """Of the simplex method."""
 
 
 class Profile(NamedTuple):

@@ -5,9 +5,8 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import NamedTuple
 
-from oppdsl.solver.exact.profiles import Effort
+from oppdsl.solver.exact.profiles import Answer, Effort
 from oppdsl.solver.exact.reductions import Part, reduce, restrict
-from oppdsl.solver.exact.scip import Answer, solve_part
 from oppdsl.solver.jobs import Steps
 from oppdsl.solver.model.model import Model
 from oppdsl.solver.model.program import Costs, Row, Solution, value
@@ -62,6 +61,8 @@ class Relaxation:
         floors = [sum(min(0, cost) for part in each for _, cost in part.costs) for each in batches]
         bound, proven, iterations = value(self._costs, solution) + sum(floors), True, 0
         for batch, floor in zip(batches[::-1], floors[::-1], strict=True):
+            # Pyomo and SCIP are slow to import, and the reductions may leave nothing to solve.
+            from oppdsl.solver.exact.scip import solve_part
 
             def on_part_bound(own: float, others: int = bound - floor) -> None:
                 on_bound(others + own)

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
 import pyscipopt
 from pyomo.core import Constraint
@@ -18,7 +18,7 @@ from pyomo.repn import generate_standard_repn
 from oppdsl.solver.clock import Clock
 from oppdsl.solver.exact.digits import SmallProgram, worth
 from oppdsl.solver.exact.interrupting import interrupt
-from oppdsl.solver.exact.profiles import Effort, Profile, profile_for
+from oppdsl.solver.exact.profiles import Answer, Effort, Profile, profile_for
 from oppdsl.solver.exact.pyomo_model import build_model
 from oppdsl.solver.exact.reductions import Part
 from oppdsl.solver.exact.work import Tariff, tariff_of
@@ -28,14 +28,6 @@ from oppdsl.solver.model.program import Costs, InfeasibleError, Solution, value
 
 _STEP = 100_000
 """The ticks of branching between two reports."""
-
-
-class Answer(NamedTuple):
-    solution: Solution
-    bound: int
-    proven: bool
-    iterations: int
-    """Of the simplex method."""
 
 
 def solve_part(

@@ -4,9 +4,8 @@ from __future__ import annotations
 
 import math
 
-from oppdsl.solver.exact.profiles import Effort
+from oppdsl.solver.exact.profiles import Answer, Effort
 from oppdsl.solver.exact.relaxation import Cache, Relaxation
-from oppdsl.solver.exact.scip import Answer
 from oppdsl.solver.heuristics.greedy import repair
 from oppdsl.solver.jobs import Steps
 from oppdsl.solver.model.program import InfeasibleError, at_least
@@ -23,8 +22,9 @@ class BranchAndCut(Worker):
 
     name = "branch and cut"
 
-    def __init__(self, board: Board) -> None:
+    def __init__(self, board: Board, delay: int = 0) -> None:
         super().__init__(board)
+        self.delay = delay
         self._cache: Cache = {}
         self._nodes = 1
         self._iterations = 0

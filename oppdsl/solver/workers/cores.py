@@ -1,0 +1,60 @@
+"""The worker that bounds by cores, which on covering rows prove what linear programs cannot."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from oppdsl.solver.exact.reductions import restrict
+from oppdsl.solver.jobs import Steps
+from oppdsl.solver.model.program import Row, value
+from oppdsl.solver.search.board import Board
+from oppdsl.solver.search.worker import Worker
+
+if TYPE_CHECKING:
+    from oppdsl.solver.exact.cores import CoreSearch
+
+
+class Cores(Worker):
+    """One SAT solver runs for the whole search. Each task gives it the rows that are new."""
+
+    name = "cores"
+
+    def __init__(self, board: Board, delay: int) -> None:
+        super().__init__(board)
+        self.delay = delay
+        self._search: CoreSearch | None = None
+        self._taken: set[Row] = set()
+        self._rows_seen = -1
+
+    def has_task(self) -> bool:
+        """Without the budgets, which are no clauses, a rewarded column is bounded by nothing."""
+        return len(self.board.program.rows) > self._rows_seen and not self.board.rewards
+
+    def task(self) -> Steps[None]:
+        board = self.board
+        board.seed()
+        ones, free = board.scope()
+        if not self._search:
+            from oppdsl.solver.exact.cores import CoreSearch
+
+            self._search = CoreSearch({c: cost for c, cost in board.costs.items() if c in free})
+        search, settled = self._search, value(board.costs, ones)
+        search.add(restrict(self._new_rows(), ones, free))
+
+        def on_bound(bound: float) -> None:
+            board.raise_bound(settled + bound)
+
+        solution = yield from search.solve(on_bound)
+        on_bound(search.bound)
+        if solution is not None and not board.done:
+            board.relaxed = solution | ones
+            board.offer(board.relaxed)
+
+    def _new_rows(self) -> list[Row]:
+        model, variables = self.model, self.model.program.variables
+        self._rows_seen = len(model.program.rows)
+        tightening = model.tightening(range(len(model.network.buses)))
+        rows = [row for row in (*tightening, *model.program.rows) if row not in self._taken]
+        self._taken.update(rows)
+        model.clock.check(self._rows_seen // 2 + 25 * len(rows))
+        return [row for row in rows if all(variables[column].binary for column in row.columns)]
