@@ -6,7 +6,9 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from pyomo.common import dependencies
+import oppdsl.solver.exact.pyomo_import  # noqa: F401
+
+# isort: split
 from pyomo.core import (
     Binary,
     ConcreteModel,
@@ -25,10 +27,6 @@ from oppdsl.grid.network import Network
 from oppdsl.solver.model.program import Family, Program, Row, Variable
 
 Variables = dict[int, Any]
-
-# Pyomo answers any later import of SciPy by importing scipy.stats, which takes over a second.
-# Without this hook it still does so when it needs SciPy itself.
-getattr(dependencies.DeferredImportCallbackFinder, "_callbacks", {}).pop("scipy", None)
 
 
 def build_model(

@@ -11,6 +11,9 @@ import math
 from collections.abc import Callable, Mapping
 from typing import Any
 
+import oppdsl.solver.exact.pyomo_import  # noqa: F401
+
+# isort: split
 import pyscipopt
 from pyomo.core import Constraint
 from pyomo.repn import generate_standard_repn
