@@ -14,7 +14,6 @@ from oppdsl.grid.network import Network
 from oppdsl.rules import (
     IN_EACH_STATE,
     Buses,
-    Circuits,
     Existing,
     LimitChannels,
     LimitCurrents,
@@ -98,6 +97,8 @@ class Problem:
     noise: Noise = Noise()
     reports_errors: bool = False
     """Whether a result gives the estimation errors, even where no rule bounds them."""
+    settled: Wiring = field(default_factory=dict)
+    """The wiring of the new PMUs, where it is no longer a choice."""
     states: tuple[State, ...] = ()
     """Beyond the study's own grid."""
     union: Network | None = None
@@ -147,8 +148,8 @@ class Problem:
 
     @cached_property
     def wired(self) -> Wiring:
-        """The existing PMUs whose wiring the study states."""
-        wiring: dict[int, Circuits] = {}
+        """The PMUs whose wiring is given. In a study as written, those are all existing ones."""
+        wiring = dict(self.settled)
         for rule in self.each(Existing):
             for bus, circuits in (each for each in rule.wiring if each[0] in rule.buses):
                 wiring[bus] = circuits.union(wiring.get(bus, ()))

@@ -277,6 +277,15 @@ class Network:
 
     def cut_off(self, branch: int) -> frozenset[int]:
         """The buses that the outage of a branch parts from the larger side of their island."""
+        if branch not in self._cut_off:
+            self._cut_off[branch] = self._smaller_side(branch)
+        return self._cut_off[branch]
+
+    @cached_property
+    def _cut_off(self) -> dict[int, frozenset[int]]:
+        return {}
+
+    def _smaller_side(self, branch: int) -> frozenset[int]:
         ends = self.branches[branch][:2]
         if len(self.circuits[corridor(*ends)]) > 1:
             return frozenset()

@@ -50,7 +50,7 @@ def refine(
         # One weighted objective, unlike a row over the whole grid, still splits into parts.
         costs = {c: scale * level.costs.get(c, 0) + costs.get(c, 0) for c in {*costs, *level.costs}}
         offset, gap = scale * won, 0.0
-    else:
+    elif level.costs:
         conditions = (*conditions, at_most(level.costs, won))
     if not model.clock.remaining:
         return Level(level.solution, costs, False, conditions, (*level.unproven, aim))

@@ -43,11 +43,14 @@ class Log:
         if self._write:
             self._write(f"{time.monotonic() - self._started:7.2f} s  {text}")
 
-    def improved(self, kind: str, best: float | None, bound: float | None) -> None:
+    def credit(self, kind: str) -> None:
         """`kind` is "plan" or "bound"."""
         account = self.account(self.author)
         account.plans += kind == "plan"
         account.bounds += kind == "bound"
+
+    def improved(self, kind: str, best: float | None, bound: float | None) -> None:
+        self.credit(kind)
         gap = ""
         if best is not None and bound is not None:
             gap = f"{abs(best - bound) / (max(best, bound) or 1):.2%}"

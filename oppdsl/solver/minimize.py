@@ -14,6 +14,7 @@ from oppdsl.solver.model.program import Solution, packing_bound
 from oppdsl.solver.model.shortcuts import Shortcut
 from oppdsl.solver.search import loop
 from oppdsl.solver.search.board import Board, Request
+from oppdsl.solver.search.rung import Rung
 from oppdsl.solver.search.worker import Worker
 from oppdsl.solver.workers.add_and_prune import AddAndPrune
 from oppdsl.solver.workers.annealing import Annealing
@@ -21,37 +22,64 @@ from oppdsl.solver.workers.branch_and_cut import BranchAndCut
 from oppdsl.solver.workers.cores import Cores
 from oppdsl.solver.workers.first_order_bound import FirstOrderBound
 from oppdsl.solver.workers.neighbourhoods import Neighbourhoods
+from oppdsl.solver.workers.wiring import Wiring
 
 
 def workers(board: Board) -> list[Worker]:
     """Of two with the same claim to a turn, the earlier takes it."""
-    wait = _head_start(board.model)
-    one_round = board.permits(Shortcut.ONE_ROUND) and board.model.sites.plain
-    cores_first = len(board.model.sites.standing) >= board.model.settings.cores_first_from
+    model = board.model
+    wait = _head_start(model)
+    one_round = board.permits(Shortcut.ONE_ROUND) and model.sites.plain
+    alike = len(set(board.costs.values())) == 1
+    cores_first = alike and len(model.sites.standing) >= model.settings.cores_first_from
     return [
         AddAndPrune(board, wait if one_round else 0),
         Annealing(board, wait),
         FirstOrderBound(board, wait),
         BranchAndCut(board, wait if cores_first else 0),
-        Cores(board, 0 if cores_first else wait),
-        Neighbourhoods(board, wait + board.model.settings.head_start),
+        Cores(board, 0 if cores_first else wait, share=1.0 if alike else 0.4),
+        Neighbourhoods(board, wait + model.settings.head_start),
     ]
+
+
+def ladder_workers(board: Board) -> list[Worker]:
+    """Where wiring is a choice, the sites alone go first, and the rest as far as they must."""
+    rung = Rung(board)
+    of_sites, of_whole = workers(rung.sites), workers(board)
+    for worker in of_sites:
+        worker.name += " of the sites"
+        worker.attention = lambda: max(1 - rung.looseness(), 0.1)
+    for worker in of_whole:
+        worker.attention = lambda: rung.looseness() ** 2
+    wait = _head_start(rung.sites.model)
+    of_currents = FirstOrderBound(rung.measurements, wait, passes=1)
+    of_currents.name += " of the currents"
+    return [*of_sites, of_currents, Wiring(rung, 2 * wait), *of_whole]
 
 
 def minimize(
     model: Model,
     request: Request,
     *starts: Solution,
+    ladder: bool = False,
     watch: Callable[[Board, str], None] = lambda *_: None,
 ) -> Board:
-    """`watch` is told of each better "plan" and "bound". Of equal `starts`, the last is kept."""
+    """`watch` is told of each better "plan" and "bound". Of equal `starts`, the last is kept.
+
+    A `ladder` of relaxations may be used where the costs are the study's own objective.
+    """
     board = Board(model, request)
     board.listeners.append(lambda kind: watch(board, kind))
     model.log.author = "start"
     with suppress(OutOfTimeError), model.clock.overtime():
         for start in starts:
             greedy.completed(board, start)
-    loop.run(board, workers(board))
+    team = workers(board)
+    if ladder and model.problem.chooses_wiring and not _head_start(model):
+        _first_plan(board)
+        with suppress(OutOfTimeError):
+            team = ladder_workers(board)
+    loop.run(board, team)
     if not board.done:
         _wind_up(board)
     if board.bound > board.value:
@@ -67,13 +95,17 @@ def _head_start(model: Model) -> int:
     return settings.head_start + settings.head_start_per_bus * sites
 
 
+def _first_plan(board: Board) -> None:
+    if board.solution is None:
+        with suppress(OutOfTimeError), board.model.clock.overtime():
+            greedy.first_plan(board)
+
+
 def _wind_up(board: Board) -> None:
     """The search was cut short, so make sure of a rough plan and a rough bound."""
     model = board.model
     model.log.author = "last resort"
-    if board.solution is None:
-        with suppress(OutOfTimeError), model.clock.overtime():
-            greedy.first_plan(board)
+    _first_plan(board)
     if board.bound == 0 and not board.rewards:
         packed = packing_bound(model.program.rows, board.costs)
         board.raise_bound(max(packed, counting_bound(model, board.costs)))

@@ -15,11 +15,13 @@ from oppdsl.solver.minimize import minimize
 from oppdsl.solver.model import objectives
 from oppdsl.solver.model.formulation import formulate, formulate_as_stated
 from oppdsl.solver.model.program import Solution, value
-from oppdsl.solver.rollout import order_stages, stage_placements
+from oppdsl.solver.rollout import order_stages
 from oppdsl.solver.search.board import Board, Request
 
 _FIRST_SHARE = 0.7
-"""Of the time, for the objective itself where tie-breaks or stages follow."""
+"""Of the time, for the objective itself where tie-breaks follow."""
+_STAGE_SHARE = 0.12
+_STAGE_SECONDS_PER_BUS = 5e-4
 _AIMS = {
     Goal.PMUS: "the fewest PMUs",
     Goal.COST: "the least cost",
@@ -51,16 +53,21 @@ class Planner:
             self.model = formulate(problem, context)
         self.objective = objectives.stated(self.model)
         self._progress = progress
-        self._share = _FIRST_SHARE if problem.stages else 1
+        wanted = len(problem.stages) * (1 + _STAGE_SECONDS_PER_BUS * len(problem.network.buses))
+        self._for_stages = min(wanted, _STAGE_SHARE * context.clock.remaining)
+        """The seconds that are kept for ordering the stages."""
 
     def solve(self, previous: Placement | None = None, alternatives: int = 0) -> Outcome:
         """Among the optima, keep as much of a `previous` placement as can be kept."""
         model, problem, (costs, _) = self.model, self.problem, self.objective
+        last_share = _FIRST_SHARE if problem.stages else 1
         starts = [model.sites.solution(previous)] if previous else []
-        more = previous or alternatives or problem.stages or problem.goals[1:]
         clock = self.context.clock
         model.log.say(f"seeking {_AIMS[problem.goal]}")
-        with clock.leaving((1 - _FIRST_SHARE) * clock.remaining if more else 0):
+        tie_breaks = previous or alternatives or problem.goals[1:]
+        with clock.leaving(
+            (1 - _FIRST_SHARE) * clock.remaining if tie_breaks else self._for_stages
+        ):
             board = self._first_level(starts)
         if isinstance(board, Board) and not board.done and board.best is None and clock.remaining:
             board = self._first_level(starts, board.bound)
@@ -75,7 +82,7 @@ class Planner:
         chain = [costs]
         for goal in problem.goals[1:]:
             chain.append(objectives.stated(model, goal).terms)
-            share = self._share if goal == problem.goals[-1] else _FIRST_SHARE
+            share = last_share if goal == problem.goals[-1] else _FIRST_SHARE
             level = refine(model, level, chain[-1], _AIMS[goal], gap=self.gap, share=share)
         optimum, count = level, objectives.count(model).terms
         # Some PMUs may cost the objective nothing, and should still not be placed for nothing.
@@ -83,18 +90,19 @@ class Planner:
         if previous:
             moves = dict.fromkeys(model.sites.pmus_at(sorted(previous.pmus)), -1)
             aim = "the fewest moves from the lock"
-            level = refine(model, level, moves, aim, *starts, gap=self.gap, share=self._share)
+            level = refine(model, level, moves, aim, *starts, gap=self.gap, share=last_share)
         if free:
             level = refine(
-                model, level, count, "", gap=self.gap, allowance=brief(model), share=self._share
+                model, level, count, "", gap=self.gap, allowance=brief(model), share=last_share
             )
         if problem.prices.current and Goal.COST not in problem.goals:
             price = objectives.cost(model).terms
             level = refine(
-                model, level, price, "", gap=self.gap, allowance=brief(model), share=self._share
+                model, level, price, "", gap=self.gap, allowance=brief(model), share=last_share
             )
+        stages: tuple[Placement, ...] = ()
         if problem.stages:
-            level = order_stages(model, level, self.gap)
+            level, stages = order_stages(model, level, self.gap)
         worth = value(costs, level.solution)
         proven = worth <= board.bound and (optimum.proven or not problem.goals[1:])
         placement = model.sites.placement(level.solution)
@@ -114,7 +122,7 @@ class Planner:
             placement=placement,
             value=self.objective.amount(worth),
             bound=self.objective.amount(board.bound),
-            stages=stage_placements(model, level.solution),
+            stages=stages,
             alternatives=tuple(others),
             notes=tuple(dict.fromkeys(notes)),
         )
@@ -122,7 +130,7 @@ class Planner:
     def _first_level(self, starts: list[Solution], floor: float = -math.inf) -> Board | Outcome:
         request = Request(self.objective.terms, gap=self.gap, floor=floor)
         if self.problem.zib_rule != ZibRule.MERGED:
-            return minimize(self.model, request, *starts, watch=self._watch)
+            return minimize(self.model, request, *starts, ladder=True, watch=self._watch)
         # Search among the optima of the paper's matrix, unless none of those observes.
         with self.context.clock.overtime():
             stated = formulate_as_stated(self.problem, self.context)

@@ -5,10 +5,15 @@ from __future__ import annotations
 import math
 from dataclasses import replace
 
-from oppdsl.problem import Placement
+from oppdsl import rules
+from oppdsl.base.diagnostics import Span, error
+from oppdsl.base.vocabulary import Goal
+from oppdsl.problem import Placement, Prices, Problem
+from oppdsl.solver.heuristics.staging import greedy_stages
 from oppdsl.solver.levels import Level, brief, refine
 from oppdsl.solver.model import objectives
 from oppdsl.solver.model.families.stages import add_stages
+from oppdsl.solver.model.formulation import formulate
 from oppdsl.solver.model.model import Model
 from oppdsl.solver.model.program import Costs, Solution
 
@@ -16,38 +21,81 @@ _STAGE_GAP = 0.02
 """Where the plan is held, each stage is ordered to within this."""
 
 
-def order_stages(model: Model, level: Level, gap: float) -> Level:
-    """Most critical buses in stage 1, then in stage 2, …; then likewise most weight, least cost."""
-    sites, held, allowance = model.sites, None, math.inf
+def order_stages(model: Model, level: Level, gap: float) -> tuple[Level, tuple[Placement, ...]]:
+    """The plan, and the placement after each stage.
+
+    On a small grid the order may also choose among the optimal plans. Otherwise it is sought on a
+    model of the one plan, which has none of the rules that the plan already keeps.
+    """
     small = len(model.network.real_buses) <= model.settings.joint_stages_up_to
     if small and not model.problem.prices.current:
-        spent = add_stages(model, sites.open, level.solution)
-    else:
-        plan = frozenset(sites.columns_of(sites.standing))
-        held = plan & level.solution, plan - level.solution
-        if not small:
-            gap, allowance = max(gap, _STAGE_GAP), brief(model)
-        spent = add_stages(model, sites.placement(level.solution).pmus, level.solution)
+        level = _ordered(model, level, gap)
+        return level, _placements(model, level.solution)
+    plan = model.sites.placement(level.solution)
+    with model.clock.overtime():
+        alone = formulate(as_planned(model.problem, plan), model.context)
+    start = Level(alone.sites.solution(plan), {}, level.proven)
+    ordered = _ordered(alone, start, gap if small else max(gap, _STAGE_GAP), small, held=True)
+    stages = (replace(plan, pmus=each.pmus) for each in _placements(alone, ordered.solution))
+    return replace(level, unproven=level.unproven + ordered.unproven), tuple(stages)
+
+
+def as_planned(problem: Problem, plan: Placement) -> Problem:
+    """The problem in which nothing but the order of a plan's PMUs is left to choose.
+
+    A PMU's price includes its currents. New currents of existing PMUs are paid in the first stage.
+    """
+    prices, nowhere, rewiring = problem.prices, Span(""), 0
+    pmu_prices = list(prices.pmu)
+    for bus, circuits in plan.wiring.items() if prices.current else ():
+        price = Prices.millionths(prices.current[bus])
+        if bus in plan.pmus:
+            total = Prices.millionths(prices.pmu[bus]) + price * len(circuits)
+            pmu_prices[bus] = Prices.amount(total)
+        elif bus in problem.wired:
+            rewiring += price * len(circuits - problem.wired[bus])
+    if problem.stages_are_money and rewiring > problem.stages[0]:
+        message = f"new currents for the existing PMUs cost {Prices.amount(rewiring)}"
+        raise error(f"{message}, more than the first stage has", remedy="give that stage more")
+    facts = (rule for rule in problem.rules if isinstance(rule, rules.FACTS))
+    others = problem.whole.real_buses - plan.pmus
+    return replace(
+        problem,
+        rules=(*facts, rules.Install("", nowhere, plan.pmus), rules.Forbid("", nowhere, others)),
+        prices=replace(prices, pmu=tuple(pmu_prices), current=()),
+        goals=(Goal.PMUS,),
+        stages=tuple(total - rewiring * problem.stages_are_money for total in problem.stages),
+        settled=plan.wiring,
+    )
+
+
+def _ordered(
+    model: Model, level: Level, gap: float, exact: bool = True, held: bool = False
+) -> Level:
+    """Most critical buses in stage 1, then in stage 2, …; then likewise most weight, least cost."""
+    settled = (level.solution, frozenset[int]()) if held else None
+    with model.clock.overtime():
+        spent = add_stages(model, model.sites.open)
+    if held:
+        level = replace(level, solution=greedy_stages(model, level.solution))
     critical = sorted(model.problem.critical)
     aims: list[Costs] = [{stage.observed[bus]: -1 for bus in critical} for stage in model.stages]
     aims += (objectives.weight(model, stage).terms for stage in model.stages)
-    if small:
+    if exact:
         money = model.problem.stages_are_money
         aims += (costs for costs in spent if len(set(costs.values())) > 1 or money)
-    aims = list(filter(None, aims))
+    aims, allowance = list(filter(None, aims)), math.inf if exact else brief(model)
     for done, costs in enumerate(aims):
         aim, share = "the best order of stages", 1 / (len(aims) - done)
         level = refine(
-            model, level, costs, aim, gap=gap, allowance=allowance, share=share, held=held
+            model, level, costs, aim, gap=gap, allowance=allowance, share=share, held=settled
         )
     return level
 
 
-def stage_placements(model: Model, solution: Solution) -> tuple[Placement, ...]:
+def _placements(model: Model, solution: Solution) -> tuple[Placement, ...]:
     """Each stage's placement. One of so many PMUs is filled up with the cheapest of the next."""
     problem = model.problem
-    if not problem.stages:
-        return ()
     yards, prices = model.network.substations, problem.prices
     stages = [model.sites.placement(solution)]
     for phase, total in zip(model.stages[::-1], problem.stages[::-1], strict=True):

@@ -92,7 +92,7 @@ def test_a_solve_with_no_time_still_has_a_useful_bound():
 
 def test_counting_asks_nothing_of_a_stage():
     model = model_of("network ieee57; observe all; cost { substation 10 }; stages [3, rest]")
-    (spent,) = add_stages(model, model.sites.open, frozenset())
+    (spent,) = add_stages(model, model.sites.open)
     assert spent.keys() & model.substations.keys()
     assert counting_bound(model, spent) == 0
 

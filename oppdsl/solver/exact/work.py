@@ -43,7 +43,7 @@ def tariff_of(program: SmallProgram) -> Tariff:
     fill = _widest_front(program.rows) ** 2 // 5000 if rows > 1000 else 0
     return Tariff(
         building=8000 + 30 * (rows + columns) + 3 * terms,
-        iteration=15 + rows // 25 + terms // 400 + fill,
+        iteration=15 + rows // 30 + terms // 600 + fill,
         round=500 + 2 * terms,
         node=200 + terms // 10,
         rows=rows,

@@ -13,21 +13,26 @@ from oppdsl.solver.search.board import Board
 _REWIRINGS = 30
 """How often a PMU may be rewired for one row, before that row is given up."""
 
-Rank = tuple[bool, float, int]
-"""Whether a step passes a cap, and then what it gains for its cost, negated: the least is best."""
+Rank = tuple[int, float, int]
+"""How much speaks against a step, and then what it gains for its cost, negated. Less is better."""
 
 
 class Cover:
-    def __init__(self, board: Board, solution: Solution, unknown: set[int]) -> None:
-        """Of two steps that cost the same, it takes the one that sees more `unknown` buses."""
+    def __init__(
+        self, board: Board, solution: Solution, wanted: set[int], known: Solution | None = None
+    ) -> None:
+        """Of two steps that cost the same, it takes the one that sees more `wanted` buses.
+
+        Where a valid solution is `known`, it takes a PMU that this lacks only as a last resort.
+        """
+        self._known = known
         self._board, self._model, self._sites = board, board.model, board.model.sites
-        self._chosen, self._unknown = set(board.model.with_implied(solution)), unknown
-        self._opens = defaultdict(list)
-        for opened, pmus in board.model.substations.items():
-            for pmu in pmus:
-                self._opens[pmu].append(opened)
-        stated = (row for row, kind in board.program.rows.items() if not kind.kept_by_moves)
-        caps = [row for row in (*stated, *board.conditions) if min(row.weights, default=0) < 0]
+        self._chosen, self._wanted = set(board.model.with_implied(solution)), wanted
+        caps = [
+            row
+            for row in (*board.program.sides, *board.conditions)
+            if min(row.weights, default=0) < 0
+        ]
         self._room = [row.slack(self._chosen) for row in caps]
         self._capped: dict[int, list[tuple[int, int]]] = defaultdict(list)
         for number, row in enumerate(caps):
@@ -55,7 +60,9 @@ class Cover:
         heapq.heapify(steps)
         slack = row.slack(chosen)
         while steps and slack < surplus:
-            _, cause, column = heapq.heappop(steps)
+            (against, _, _), cause, column = heapq.heappop(steps)
+            if against and slack >= 0:
+                break
             if column in chosen:
                 continue
             # A step only gets worse as others are taken, so its rank need be renewed only now.
@@ -68,22 +75,23 @@ class Cover:
         return slack >= 0
 
     def _additions(self, column: int) -> Solution:
-        added = self._sites.additions(column, self._chosen, self._unknown)
-        opened = (each for pmu in added for each in self._opens.get(pmu, ()))
+        added = self._sites.additions(column, self._chosen, self._wanted)
+        opened = (each for pmu in added for each in self._model.opens.get(pmu, ()))
         return added.union(each for each in opened if each not in self._chosen)
 
     def _rank(self, column: int) -> Rank:
         sites, site = self._sites, self._model.program.bus_of(column)
         self._model.clock.check(25 if site in sites.inputs else 4)
         if column in self._chosen:
-            return False, -math.inf, 0
+            return 0, -math.inf, 0
         if not (added := self._additions(column)):
-            return True, math.inf, 0
+            return 3, math.inf, 0
         view = sites.view(site, added.union(sites.standing[site] if site in sites.inputs else ()))
-        gain = len(self._unknown.intersection(view)) + self._model.merit(column) + 0.1
+        gain = len(self._wanted.intersection(view)) + self._model.merit(column) + 0.1
         uses = (use for each in added for use in self._capped.get(each, ()))
         capped = any(weight < 0 and self._room[cap] + weight < 0 for cap, weight in uses)
-        return capped, -gain / max(value(self._board.costs, added), 0.5), -len(view)
+        new = self._known is not None and self._known.isdisjoint(sites.standing[site])
+        return capped + new, -gain / max(value(self._board.costs, added), 0.5), -len(view)
 
     def _change(self, added: Solution, dropped: Solution) -> None:
         self._chosen -= dropped
@@ -92,7 +100,7 @@ class Cover:
             for cap, weight in (use for c in columns for use in self._capped.get(c, ())):
                 self._room[cap] += sign * weight
         for site in set(map(self._model.program.bus_of, added)):
-            self._unknown.difference_update(self._sites.view(site, self._chosen))
+            self._wanted.difference_update(self._sites.view(site, self._chosen))
 
     def _rewire_for(self, row: Row) -> list[Row]:
         """Take the rewiring that breaks the fewest rows, and return those to be met in turn.

@@ -18,8 +18,8 @@ from oppdsl.solver.model.shortcuts import Shortcut
 from oppdsl.solver.search.board import Board
 
 _PRUNINGS = 3
-_CAREFUL_ROUNDS = 8
-"""After so many rounds of adding, each round gives a broken row twice as many PMUs as the last."""
+_STALLS = 2
+"""After so many rounds that cure few faults, each further one doubles what a broken row gets."""
 _MOST_ROUNDS = 40
 
 
@@ -28,22 +28,26 @@ def first_plan(board: Board) -> Solution | None:
     model = board.model
     rows = [row for row in model.program.rows if not row.weights] + model.sufficient()
     rows.sort(key=lambda row: len(row.columns))
-    cover = Cover(board, frozenset(), set(model.network.real_buses))
+    cover = Cover(board, frozenset(), set(model.targets or model.network.real_buses))
     return completed(board, cover.meeting(rows))
 
 
-def completed(board: Board, solution: Solution) -> Solution | None:
-    """Add PMUs and wires until no rule is broken, and offer that. None if adding cannot do it."""
-    model = board.model
+def completed(board: Board, solution: Solution, known: Solution | None = None) -> Solution | None:
+    """Add PMUs and wires until no rule is broken, and offer that. None if adding cannot do it.
+
+    It keeps to the sites of a `known` valid solution as far as it can.
+    """
+    model, stalls, before = board.model, 0, math.inf
     for rounds in count():
-        broken = board.offer(solution)
+        broken = board.offer(solution, roughly=True)
         solution = model.with_implied(solution if broken else model.corrected(solution))
         if not (broken := broken or _unmet(board, solution)):
             return solution
         if board.infeasible or rounds == _MOST_ROUNDS:
             break
-        surplus = 2 ** max(0, rounds - _CAREFUL_ROUNDS) - 1
-        more = Cover(board, solution, model.unobserved(solution)).meeting(broken, surplus)
+        stalls, before = stalls + (0.6 * before < len(broken) <= 2 * before), len(broken)
+        surplus = 2 ** max(0, stalls - _STALLS) - 1
+        more = Cover(board, solution, model.exposed(), known).meeting(broken, surplus)
         if more == solution:
             break
         solution = more
@@ -61,7 +65,7 @@ def thin_out(board: Board, solution: Solution, buses: Iterable[int]) -> Steps[No
     for _ in range(_PRUNINGS if board.permits(Shortcut.PRUNING) else 0):
         yield 0
         pruned = prune(board, solution, buses)
-        if pruned == solution or (valid := completed(board, pruned)) in (None, pruned):
+        if pruned == solution or (valid := completed(board, pruned, solution)) in (None, pruned):
             return
         solution = valid
 

@@ -138,7 +138,7 @@ def _rows(board: Board) -> list[Row]:
     placed = sorted(map(model.program.bus_of, board.ones.intersection(model.sites.sees)))
     standing = (model.sites.standing[site] for site in placed)
     kept = (Row(tuple(columns), 1, (1,) * len(columns)) for columns in standing)
-    return [*rows, *kept, *board.conditions]
+    return [*rows, *board.advice(model.advice.rows), *kept, *board.conditions]
 
 
 def _incidence(starts: Ints, entries: Ints, width: int) -> Any:

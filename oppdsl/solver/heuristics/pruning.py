@@ -28,8 +28,11 @@ def prune(board: Board, solution: Solution, buses: Iterable[int]) -> Solution:
         chosen -= dropped
         broken = (row for row in program.touching(dropped) if row.slack(chosen) < 0)
         view = model.observer.view(bus, kept)
-        if any(not program.rows[row].kept_by_moves for row in broken) or (
-            dropped and not observed.blind_without(bus, view).isdisjoint(model.targets)
+        advice = model.advice.touching(dropped)
+        if (
+            any(not program.rows[row].kept_by_moves for row in broken)
+            or any(row.slack(chosen) < 0 for row in advice)
+            or (dropped and observed.lost_without(bus, view, model.targets))
         ):
             chosen |= dropped
         elif dropped:

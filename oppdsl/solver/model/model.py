@@ -11,7 +11,7 @@ from oppdsl.problem import Problem
 from oppdsl.rules import Observe
 from oppdsl.solver.context import Context
 from oppdsl.solver.model.observer import Observer, Phase
-from oppdsl.solver.model.program import Program, Row, Solution
+from oppdsl.solver.model.program import Program, Row, Rows, Solution
 from oppdsl.solver.model.shortcuts import Shortcut
 from oppdsl.solver.model.sites import Sites
 
@@ -20,8 +20,6 @@ class Separator:
     """Rows that are too many to list. It adds those that turn out to matter."""
 
     permits = Shortcut.NONE
-    slow = False
-    """Whether `separate` takes so long that a search should show it only its best solutions."""
 
     def sufficient(self) -> list[Row]:
         """Plain covering rows that come close to keeping the rule, for a first greedy answer."""
@@ -34,9 +32,17 @@ class Separator:
         """Add and return rows, some of which the solution breaks; none if it keeps the rule."""
         return []
 
+    def remedies(self, solution: Solution) -> list[Row]:
+        """Like `separate`, but any quick guess will do. A guess must not join the program."""
+        return self.separate(solution)
+
     def merit(self, column: int) -> float:
-        """How much a column would do to mend what was last separated, beyond what it sees."""
+        """How much a column would do to cure the faults last found, beyond what it sees."""
         return 0.0
+
+    def exposed(self) -> Set[int]:
+        """The buses of the faults last found, where seeing one directly would help."""
+        return frozenset()
 
     def corrected(self, solution: Solution) -> Solution:
         """The solution with this separator's own columns at their true values."""
@@ -58,6 +64,8 @@ class Model:
         self.context = context
         self.clock, self.settings, self.log = context.clock, context.settings, context.log
         self.program = Program()
+        self.advice = Rows()
+        """Rows that most valid solutions keep. They guide the local search, and never a bound."""
         self.sites = Sites(problem, self.program, self.settings.most_wirings, self.clock)
         self.observers = [
             Observer(view, self.program, self.sites, self.clock)
@@ -75,6 +83,8 @@ class Model:
         """In millionths."""
         self.substations: dict[int, list[int]] = {}
         """Columns that are 1 when any of some PMUs of one substation stands, with those PMUs."""
+        self.opens: dict[int, list[int]] = {}
+        """The same the other way: for each of those PMUs, the columns that it makes 1."""
 
     def permits(self, shortcut: Shortcut) -> bool:
         declared = (separator.permits for separator in self.separators)
@@ -91,23 +101,22 @@ class Model:
         for separator in self.separators if self.settings.seeds else ():
             separator.seed(among)
 
-    @property
-    def is_slow(self) -> bool:
-        return any(separator.slow for separator in self.separators)
-
-    def separate(self, solution: Solution, slowly: bool = True) -> list[Row]:
+    def separate(self, solution: Solution, roughly: bool = False) -> list[Row]:
         """What the first separator to find any fault finds: later ones build on earlier ones.
 
-        Unless it is done `slowly`, the slow separators are left out.
+        Done `roughly`, it may return rows that some valid solutions break.
         """
-        for separator in (each for each in self.separators if slowly or not each.slow):
+        for separator in self.separators:
             self.clock.work += len(self.network.buses)
-            if rows := separator.separate(solution):
+            if rows := separator.remedies(solution) if roughly else separator.separate(solution):
                 return list(dict.fromkeys(rows))
         return []
 
     def merit(self, column: int) -> float:
         return sum(separator.merit(column) for separator in self.separators)
+
+    def exposed(self) -> set[int]:
+        return set[int]().union(*(separator.exposed() for separator in self.separators))
 
     def corrected(self, solution: Solution) -> Solution:
         for separator in self.separators:
@@ -126,7 +135,7 @@ class Model:
         """The solution with its `substation` and `sees` columns set as its PMUs imply."""
         if not self.substations and not self.sites.links:
             return solution
-        opened = [each for each, pmus in self.substations.items() if not solution.isdisjoint(pmus)]
+        opened = (each for pmu in self.opens.keys() & solution for each in self.opens[pmu])
         rest = solution.difference(self.substations, self.sites.links.values())
         return rest.union(opened, self.sites.true_links(solution))
 

@@ -43,8 +43,8 @@ class Observer:
         self._lacking = frozenset(every).difference(problem.whole_circuits)
         self._sets: dict[int, ObservedSet] = {}
         self._shown: dict[int, Solution] = {}
-        self._seeds: list[BlindSet] = []
-        self._seeded: Set[int] = frozenset()
+        self.seeds: list[tuple[Set[int], list[BlindSet]]] = []
+        """Some buses, with the small blind sets among them. Models of one grid may share it."""
 
     def watching(
         self, buses: Iterable[int], opened: int | None = None, standing: Standing | None = None
@@ -79,7 +79,7 @@ class Observer:
 
     def small_blind_sets(self, among: Set[int]) -> list[BlindSet]:
         """Most optima turn out to need the rows of these."""
-        if not among <= self._seeded:
+        if not (self.seeds and among <= self.seeds[-1][0]):
             found = small_blind_sets(self.equations, among, _SEED_SIZE, _SEED_STEPS, self._clock)
-            self._seeds, self._seeded = list(self._clock.paced(found)), among
-        return self._seeds
+            self.seeds.append((among, list(self._clock.paced(found))))
+        return self.seeds[-1][1]

@@ -62,6 +62,8 @@ def _open(model: Model, yard: int, sites: Iterable[list[int]]) -> int:
     number = sum(each.stage == stage for each in earlier)
     opened = program.variable("substation", yard, stage=stage, number=number or None)
     model.substations[opened] = pmus
+    for pmu in pmus:
+        model.opens.setdefault(pmu, []).append(opened)
     for columns in sites:
         program.add(OPENS_SUBSTATION, at_most({**dict.fromkeys(columns, 1), opened: -1}, 0))
     return opened

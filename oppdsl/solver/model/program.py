@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
@@ -85,35 +86,49 @@ def packing_bound(rows: Iterable[Row], costs: Costs) -> int:
     return bound
 
 
-class Program:
-    def __init__(self) -> None:
-        self.variables: list[Variable] = []
-        self.rows: dict[Row, Family] = {}
-        self.permits = Shortcut.ALL
-        """What all of its rows do."""
-        self.at_bus: dict[int, list[int]] = {}
-        self._in_order: list[Row] = []
-        self._numbers_of: list[list[int]] = []
+class Rows:
+    """Rows in the order that they came, and which of them hold each column."""
 
-    def variable(
-        self, family: str, *key: int, stage: int = 0, number: int | None = None, binary: bool = True
-    ) -> int:
-        self.at_bus.setdefault(key[0], []).append(len(self.variables))
-        self.variables.append(Variable(family, key, stage, number, binary))
-        self._numbers_of.append([])
-        return len(self.variables) - 1
+    def __init__(self) -> None:
+        self.rows: dict[Row, Family] = {}
+        self._in_order: list[Row] = []
+        self._numbers_of: dict[int, list[int]] = defaultdict(list)
 
     def add(self, family: Family, row: Row) -> None:
-        self.permits &= family.permits
         if row not in self.rows:
             self.rows[row] = family
             for column in row.columns:
                 self._numbers_of[column].append(len(self._in_order))
             self._in_order.append(row)
 
-    def bus_of(self, column: int) -> int:
-        return self.variables[column].key[0]
-
     def touching(self, columns: Iterable[int]) -> list[Row]:
         numbers = set[int]().union(*map(self._numbers_of.__getitem__, columns))
         return [self._in_order[number] for number in sorted(numbers)]
+
+
+class Program(Rows):
+    def __init__(self) -> None:
+        super().__init__()
+        self.variables: list[Variable] = []
+        self.permits = Shortcut.ALL
+        """What all of its rows do."""
+        self.at_bus: dict[int, list[int]] = {}
+        self.sides: list[Row] = []
+        """The rows with weights that a local move could break."""
+
+    def variable(
+        self, family: str, *key: int, stage: int = 0, number: int | None = None, binary: bool = True
+    ) -> int:
+        self.at_bus.setdefault(key[0], []).append(len(self.variables))
+        self.variables.append(Variable(family, key, stage, number, binary))
+        return len(self.variables) - 1
+
+    def add(self, family: Family, row: Row) -> None:
+        if self.permits is not family.permits:
+            self.permits &= family.permits
+        if row.weights and not family.kept_by_moves and row not in self.rows:
+            self.sides.append(row)
+        super().add(family, row)
+
+    def bus_of(self, column: int) -> int:
+        return self.variables[column].key[0]

@@ -47,6 +47,7 @@ class Sites:
         self.inputs: dict[int, Inputs] = {}
         self.links: dict[_Link, int] = {}
         self._links_at: dict[int, list[_Link]] = {}
+        self._measuring: dict[int, dict[int, list[int]]] = {}
         self._partial: dict[int, Sequence[int]] = {}
         """The circuits of each standing column that does not measure all of its bus's."""
         # An input that is free stays idle only to keep `cover … exactly`.
@@ -74,7 +75,13 @@ class Sites:
 
     def measuring(self, bus: int, circuits: Set[int]) -> list[int]:
         """The columns at a site that measure any of some circuits."""
-        return [column for column, own in self.signals(bus) if not circuits.isdisjoint(own)]
+        if bus not in self._measuring:
+            self._measuring[bus] = {circuit: [] for circuit in self.network.circuits_at[bus]}
+            for column, own in self.signals(bus):
+                for circuit in own:
+                    self._measuring[bus][circuit].append(column)
+        columns = self._measuring[bus]
+        return sorted({column for circuit in circuits for column in columns.get(circuit, ())})
 
     def _add(self, bus: int) -> None:
         problem, network = self.problem, self.network
@@ -167,7 +174,13 @@ class Sites:
         return [self.links[key]]
 
     def true_links(self, solution: Solution) -> list[int]:
-        return [link for key, link in self.links.items() if not any(map(solution.isdisjoint, key))]
+        sites = {self.program.bus_of(column) for column in solution if column in self.sees}
+        keys = (key for site in sites for key in self._links_at.get(site, ()))
+        return [
+            self.links[k]
+            for k in keys
+            if not (solution.isdisjoint(k[0]) or solution.isdisjoint(k[1]))
+        ]
 
     def with_links(self, columns: Solution) -> Solution:
         """One site's columns, with its `sees` columns."""
@@ -244,6 +257,11 @@ class Sites:
         pmus = [bus for bus, columns in standing.items() if not solution.isdisjoint(columns)]
         wiring = {} if self.plain else {bus: self.measured(bus, solution) for bus in pmus}
         return Placement(frozenset(pmus).difference(self.existing), wiring)
+
+    def widest(self, pmus: Set[int]) -> Solution:
+        """The columns of some new PMUs and the existing ones, each wired as fully as it may be."""
+        wiring = {bus: frozenset(self.network.circuits_at[bus]) for bus in self.problem.wired}
+        return self.solution(Placement(frozenset(pmus), wiring))
 
     def solution(self, placement: Placement) -> Solution:
         """The columns of as much of a placement as the rules allow."""

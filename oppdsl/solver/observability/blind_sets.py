@@ -23,7 +23,7 @@ def small_blind_sets(
         if not holding[first]:
             yield frozenset([first])
             continue
-        clock.check()
+        clock.check(200)
         # Each entry is a partial set, and the buses that an earlier branch has dealt with.
         queue: list[tuple[BlindSet, BlindSet]] = [(frozenset([first]), frozenset())]
         for step, (members, tried) in enumerate(queue):

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Set
 
 from oppdsl.solver.observability.equations import Equations, Yields
 
@@ -72,9 +72,35 @@ class ObservedSet:
         derived = (bus for equation in equations for bus in self.yields.get(equation, ()))
         return [bus for bus in derived if not self.watchers[bus]]
 
-    def blind_without(self, pmu: int, still_seen: View = ()) -> set[int]:
-        lost = (bus for bus in self.seen_by_few(pmu) if bus not in still_seen)
-        return self.blind_among(self.downstream(lost))
+    def upstream(self, buses: Iterable[int]) -> set[int]:
+        """The buses and all that they were derived from, with the rest of those equations."""
+        holding, groups = self.equations.holding, self.equations.groups
+        reached = set(buses)
+        queue = list(reached)
+        for bus in queue:
+            for equation in () if self.watchers[bus] else holding[bus]:
+                if bus in self.yields.get(equation, ()):
+                    centre, _ = self.equations.meaning(equation)
+                    fresh = {centre, *groups[equation]} - reached
+                    reached |= fresh
+                    queue += fresh
+        return reached
+
+    def lost_without(self, pmu: int, still_seen: View, targets: Set[int]) -> set[int]:
+        unseen = (bus for bus in self.seen_by_few(pmu) if bus not in still_seen)
+        return self.lost_among(self.downstream(unseen), targets)
+
+    def lost_among(self, doubtful: set[int], targets: Set[int]) -> set[int]:
+        """The targets among some known buses that do not follow again, once those are forgotten."""
+        if doubtful.isdisjoint(targets):
+            return set()
+        unknown, forgotten = self.unknown, doubtful - self.unknown
+        unknown |= forgotten
+        yields = self.equations.settle(unknown, doubtful)
+        lost = forgotten & unknown & targets
+        unknown.update(*yields.values())
+        unknown -= forgotten
+        return lost
 
     def blind_among(self, doubtful: set[int]) -> set[int]:
         """What would be unknown around some buses, were they no longer known as they are now."""

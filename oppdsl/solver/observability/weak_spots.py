@@ -10,13 +10,13 @@ from __future__ import annotations
 
 import heapq
 from collections.abc import Mapping, Sequence, Set
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import linalg, sparse
 
 from oppdsl.solver.context import Context
+from oppdsl.solver.observability.estimate import Estimate, Fault
 from oppdsl.solver.observability.variances import Variances, Vector
 
 Real = NDArray[np.float64]
@@ -26,13 +26,7 @@ _PASSES = 3
 _PRIOR = 1e-5
 """A trace of information on each direction, which keeps the factor regular and can only weaken."""
 _EASY_SHARE = 0.3
-
-
-class WeakSpot(NamedTuple):
-    needed: list[int]
-    """At least one of these devices."""
-    merits: dict[int, float]
-    """How much of the missing information each would bring to the placement as it is."""
+_SLIGHT = 0.1
 
 
 class WeakSpots:
@@ -49,38 +43,46 @@ class WeakSpots:
         shape = len(devices), len(variances.weights)
         self._incidence = sparse.csr_array((np.ones(len(signals)), signals, starts), shape=shape)
 
-    def find(self, signals: Set[int], bus: int, bound: float, change: Vector | None) -> WeakSpot:
-        """`change` is the bus's v under the `signals`, whose error exceeds `bound`."""
+    def needed(self, signals: Set[int], fault: Fault, bound: float) -> list[int]:
+        """The devices of which a plan needs one, since the `signals` leave it with this fault."""
         placed = np.zeros(len(self.variances.weights), dtype=bool)
         placed[list(signals)] = True
-        merits = None
-        for passes_left in reversed(range(_PASSES)):
-            self.clock.check()
-            grown = None if change is None else self._grown(placed, bus, bound, change)
-            if grown is None:
-                if merits is None:
+        bus, change = fault.bus, fault.change
+        for done in range(1, _PASSES + 1):
+            self.clock.check(15_000 + len(self._devices))
+            if change is None or not self._grow(placed, bus, bound, change):
+                if done == 1:
                     self._grow_by_halves(placed, bus, bound)
                 break
-            merits = merits or grown
-            if not passes_left or len(self._outside(placed)) <= self.settings.short_error_row:
+            if done == _PASSES or len(self._outside(placed)) <= self.settings.short_error_row:
                 break
             if not (again := self._fault(placed, bus, bound)):
                 break
-            change = again[1]
-        return WeakSpot(self._devices[self._outside(placed)].tolist(), merits or {})
+            change = again.change
+        return list(self._devices[self._outside(placed)].tolist())
+
+    def remedies(self, fault: Fault, bound: float) -> dict[int, float]:
+        """For the devices that help most, about how much of the excess variance each takes away.
+
+        One more row h lowers the variance by |h·Σ·e|² / (1 + h·Σ·hᴴ).
+        """
+        assert fault.change is not None and fault.spreads is not None
+        self.clock.check(300 + len(fault.spreads) // 12)
+        seen = np.abs(self.variances.weights * (self.variances.rows @ fault.change)) ** 2
+        shares = fault.variance**2 * seen / (1 + fault.spreads) / (fault.variance - bound**2)
+        best = np.maximum.reduceat(shares[self._incidence.indices], self._incidence.indptr[:-1])
+        helpful = np.flatnonzero(best > _SLIGHT * min(best.max(), 1))
+        return dict(zip(self._devices[helpful].tolist(), best[helpful].tolist(), strict=True))
 
     def _outside(self, placed: NDArray[np.bool_]) -> Indices:
         return np.flatnonzero(self._incidence @ ~placed)
 
-    def _fault(
-        self, placed: NDArray[np.bool_], bus: int, bound: float
-    ) -> tuple[int, Vector | None] | None:
-        return next(self.variances.beyond(set(np.flatnonzero(placed).tolist()), {bus: bound}), None)
+    def _fault(self, placed: NDArray[np.bool_], bus: int, bound: float) -> Fault | None:
+        estimate = Estimate(self.variances, set(np.flatnonzero(placed).tolist()), self.clock)
+        return next(estimate.faults({bus: bound}), None)
 
-    def _grown(
-        self, placed: NDArray[np.bool_], bus: int, bound: float, change: Vector
-    ) -> dict[int, float] | None:
-        """Add to `placed`, and return the merits; None if round-off hides the fault."""
+    def _grow(self, placed: NDArray[np.bool_], bus: int, bound: float, change: Vector) -> bool:
+        """Add to `placed`, unless round-off hides the fault."""
         variances = self.variances
         buses = _by_influence(variances, bus, change, self.settings.error_region)
         block = variances.rows_over(buses)
@@ -114,10 +116,10 @@ class WeakSpots:
         growth = _Growth(table @ _affine_basis(np.append(local[0], 1)), own, _PRIOR * bound)
         growth.add(np.append(np.flatnonzero(known[near]), len(table) - 2))
         if growth.slack <= 0:
-            return None
-        added, merits = growth.run()
+            return False
+        added = growth.run()
         placed[self._incidence[outside[np.append(order[negligible], rest[added])]].indices] = True
-        return dict(zip(self._devices[outside[rest]].tolist(), merits.tolist(), strict=True))
+        return True
 
     def _grow_by_halves(self, placed: NDArray[np.bool_], bus: int, bound: float) -> None:
         """Slow but sure: try to add half of the devices, then quarters and so on."""
@@ -153,13 +155,11 @@ class _Growth:
         self._rows[rows] = 0
         self.slack = 1 - abs(self._factor[-1, -1]) ** 2
 
-    def run(self) -> tuple[list[int], Real]:
-        """Add the devices that help least first. Returns those added, and the merits of all."""
-        left, added, merits = np.arange(len(self._devices)), list[int](), np.zeros(0)
+    def run(self) -> list[int]:
+        """Add the devices that help least first. Returns those added."""
+        left, added = np.arange(len(self._devices)), list[int]()
         while len(left):
             gains, at_most = self._gains(left)
-            if not len(merits):
-                merits = np.minimum(gains / self.slack, 1)
             failing = gains < self.slack * (1 - 1e-6) - 1e-9
             left, gains, at_most = left[failing], gains[failing], at_most[failing]
             # Those that would add little even if v stayed as it is go in together.
@@ -169,7 +169,7 @@ class _Growth:
             self.add(np.unique(self._devices[left[chosen]]))
             added += left[chosen].tolist()
             left = np.delete(left, chosen)
-        return added, merits
+        return added
 
     def _gains(self, among: Indices) -> tuple[Real, Real]:
         """The information that each device would add, and what it would if v could not adapt."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 
 from oppdsl.solver.exact.presolve import settle_sites
@@ -85,15 +85,21 @@ class Board:
     def done(self) -> bool:
         return self.infeasible or self.gap <= self.request.gap
 
-    def offer(self, solution: Solution) -> list[Row]:
-        """Keep a solution if it is valid and no worse. Returns what the separators find broken."""
-        broken = self.model.separate(solution)
+    def offer(self, solution: Solution, roughly: bool = False) -> list[Row]:
+        """Keep a solution if it is valid and no worse. Returns what the separators find broken.
+
+        A worker that seeks only plans asks `roughly`: validity is as sure, but not the rows.
+        """
+        broken = self.model.separate(solution, roughly)
         solution = self.model.corrected(solution)
         if any(len(row.columns) < row.bound for row in broken):
             self.raise_bound(math.inf)
-        if broken:
-            return broken
-        solution = self.model.with_implied(solution)
+        if not broken:
+            self._keep(self.model.with_implied(solution))
+        return broken
+
+    def _keep(self, solution: Solution) -> None:
+        """For one that the separators accept."""
         if (worth := value(self.costs, solution)) <= self.value:
             first = self.solution is None
             rows = self.program.rows if first else self.program.touching(solution ^ self.current())
@@ -103,13 +109,16 @@ class Board:
                 self.solution, self.value = solution, worth
                 for listener in self.listeners if better else ():
                     listener("plan")
-        return []
 
     def raise_bound(self, bound: float) -> None:
         if bound > self.bound:
             self.bound = bound
             for listener in self.listeners:
                 listener("bound")
+
+    def advice(self, rows: Iterable[Row]) -> list[Row]:
+        """Of some rows of the model's advice, those that the incumbent does not disprove."""
+        return [row for row in rows if self.solution is None or row.slack(self.solution) >= 0]
 
     def remember(self, proposal: Solution) -> None:
         self.proposals = [proposal, self.current(), *self.proposals][:_REMEMBERED]
@@ -143,6 +152,8 @@ class Board:
         """Whether some column has a cost below 0."""
         return min(self.costs.values(), default=0) < 0
 
-    def blank(self) -> Board:
-        """A board for the same request, with no incumbent and no listener."""
-        return Board(self.model, replace(self.request, held=(self.ones, self.zeros)))
+    def rival(self) -> Board:
+        """A board on which to improve a plan that is not yet the best. This one gets its gains."""
+        other = Board(self.model, replace(self.request, held=(self.ones, self.zeros)))
+        other.listeners.append(lambda _: self._keep(other.current()) if other.solution else None)
+        return other

@@ -14,6 +14,9 @@ from oppdsl.solver.search.worker import Worker
 
 _MOST_FAILURES = 3
 """A failure costs a worker its task. After so many it gets no more."""
+_PATIENCE = 2_000_000
+_MOST_FADING = 3
+_LEAST_ATTENTION = 0.1
 
 
 def run(board: Board, workers: Sequence[Worker]) -> None:
@@ -50,6 +53,8 @@ class _Lane:
         self._task: Steps[None] | None = None
         self._job: Job[Any] | None = None
         self._failures = 0
+        self._fruitless = 0
+        """Its work since it last improved the plan or the bound."""
 
     def is_ready(self, now: float) -> bool:
         if self._worker.board.done or self._failures == _MOST_FAILURES:
@@ -57,11 +62,13 @@ class _Lane:
             self.close()
             return False
         self.position = max(self.position, now)
-        return self._task is not None or self._worker.has_task()
+        return self._task is not None or bool(self._worker.attention() and self._worker.has_task())
 
     def take_turn(self) -> None:
         self._log.author = self._worker.name
         account, before = self._log.account(self._worker.name), self._clock.work
+        board = self._worker.board
+        standing = board.value, board.bound
         try:
             ticks = self._follow(self._job) if self._job else self._resume()
         except (OutOfTimeError, InternalError):
@@ -74,7 +81,13 @@ class _Lane:
         ticks += 1 + self._clock.work - before
         self.work += ticks
         account.work += ticks
-        self.position += ticks / self._worker.share
+        self._fruitless = 0 if (board.value, board.bound) != standing else self._fruitless + ticks
+        self.position += ticks / self._share()
+
+    def _share(self) -> float:
+        """It shrinks while the worker gains nothing, but never to nothing."""
+        fading = min(1 + self._fruitless / _PATIENCE, _MOST_FADING)
+        return self._worker.share * max(self._worker.attention(), _LEAST_ATTENTION) / fading
 
     def _resume(self) -> int:
         account, started = self._log.account(self._worker.name), time.monotonic()

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 
 from oppdsl.solver.jobs import Steps
 from oppdsl.solver.search.board import Board
@@ -11,13 +12,15 @@ from oppdsl.solver.search.board import Board
 class Worker(ABC):
     name: str
     share: float = 1.0
-    """How much work it gets beside the others. It may change this as it goes."""
+    """How much work it gets beside the others."""
     delay: int = 0
     """The ticks that pass before its first task, unless no other worker has any."""
 
     def __init__(self, board: Board) -> None:
         self.board = board
         self.model = board.model
+        self.attention: Callable[[], float] = lambda: 1.0
+        """Scales its share, where several boards are in one loop. At 0 it waits."""
 
     @abstractmethod
     def has_task(self) -> bool:

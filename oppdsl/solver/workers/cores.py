@@ -19,9 +19,9 @@ class Cores(Worker):
 
     name = "cores"
 
-    def __init__(self, board: Board, delay: int) -> None:
+    def __init__(self, board: Board, delay: int, share: float = 1.0) -> None:
         super().__init__(board)
-        self.delay = delay
+        self.delay, self.share = delay, share
         self._search: CoreSearch | None = None
         self._taken: set[Row] = set()
         self._rows_seen = -1
@@ -56,5 +56,5 @@ class Cores(Worker):
         tightening = model.tightening(range(len(model.network.buses)))
         rows = [row for row in (*tightening, *model.program.rows) if row not in self._taken]
         self._taken.update(rows)
-        model.clock.check(self._rows_seen // 2 + 25 * len(rows))
+        model.clock.check(self._rows_seen // 2 + 15 * len(rows))
         return [row for row in rows if all(variables[column].binary for column in row.columns)]

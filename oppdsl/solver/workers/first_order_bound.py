@@ -22,18 +22,17 @@ if TYPE_CHECKING:
 
 _RESTARTS = 5
 _ROUNDINGS = 2
-_MOST_PASSES = 5
 _WORTHWHILE = 1e-3
 
 
 class FirstOrderBound(Worker):
     name = "first-order bound"
 
-    def __init__(self, board: Board, delay: int) -> None:
+    def __init__(self, board: Board, delay: int, passes: int = 5) -> None:
         super().__init__(board)
         self.delay = delay
         self._bound = -math.inf
-        self._passes_left = _MOST_PASSES
+        self._passes_left = passes
         self._method: FirstOrderMethod | None = None
         self._random = Random(0)
 
@@ -47,7 +46,7 @@ class FirstOrderBound(Worker):
             board.seed()
         for _ in range(_ROUNDINGS if self._method else 0):
             rounded = self._rounded()
-            model.separate(rounded, slowly=False)
+            model.separate(rounded, roughly=True)
             model.corrected(rounded)
             yield 0
         self._passes_left -= 1

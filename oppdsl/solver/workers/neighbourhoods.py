@@ -30,7 +30,7 @@ class Neighbourhoods(Worker):
     """
 
     name = "neighbourhoods"
-    share = 0.5
+    share = 0.7
 
     def __init__(self, board: Board, delay: int) -> None:
         super().__init__(board)
@@ -52,20 +52,19 @@ class Neighbourhoods(Worker):
         local = board.permits(Shortcut.PRUNING)
         if local and relaxed is not None and value(board.costs, relaxed) < board.value:
             yield from self._complete(relaxed)
-        elif local and fresh and len(board.proposals) > 2 and not self.model.is_slow:
+        elif local and fresh and len(board.proposals) > 2:
             yield from self._recombine()
         else:
             yield from self._solve_region(board, self._next_region())
 
     def _complete(self, relaxed: Solution) -> Steps[None]:
-        rival = self.board.blank()
+        rival = self.board.rival()
         yield from repair(rival, relaxed)
         if rival.solution is not None:
             changed = sorted(set(map(rival.program.bus_of, rival.solution ^ relaxed)))
             for buses in self._regions(changed):
                 yield from self._solve_region(rival, buses)
             self.board.remember(rival.current())
-            self.board.offer(rival.current())
 
     def _recombine(self) -> Steps[None]:
         board, current = self.board, self.board.current()
@@ -113,7 +112,11 @@ class Neighbourhoods(Worker):
             if among is not None:
                 columns -= frozenset(model.sites.columns_of(buses)).difference(among)
             free = columns - (board.ones & current) - (board.zeros - current)
-            rows = [*program.touching(free), *board.conditions]
+            rows = [
+                *program.touching(free),
+                *board.advice(model.advice.touching(free)),
+                *board.conditions,
+            ]
             scope = Scope(current - free, free)
             relaxation = Relaxation(model, board.costs, rows, buses, scope, current)
             answer = yield from relaxation.solve(_EFFORT, cache)
@@ -123,7 +126,7 @@ class Neighbourhoods(Worker):
             if gain < 0 or (gain == 0 and attempt):
                 return easy
             known = len(program.rows)
-            broken = board.offer(answer.solution)
+            broken = board.offer(answer.solution, roughly=True)
             if not broken and len(program.rows) == known:
                 return easy
             if gain and broken:

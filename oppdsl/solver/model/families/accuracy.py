@@ -7,7 +7,7 @@ Let F be any set of devices that, all together, leave a bus of S with an error b
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator
 
 from threadpoolctl import ThreadpoolController
 
@@ -15,6 +15,7 @@ from oppdsl.problem import Problem
 from oppdsl.solver.model.model import Model, Separator
 from oppdsl.solver.model.program import Family, Row, Solution, at_least
 from oppdsl.solver.model.shortcuts import Shortcut
+from oppdsl.solver.observability.estimate import Estimate, Fault
 from oppdsl.solver.observability.variances import Variances, Vector
 from oppdsl.solver.observability.weak_spots import WeakSpots
 
@@ -24,21 +25,19 @@ _ROUND_OFF = 1 + 5e-10
 """An error that equals its bound on paper meets it. The verifier allows twice as much."""
 _ALIKE = 0.9
 """The squared correlation of two errors that one row is likely to mend together."""
-_APART = 4
-"""PMUs further apart than this many branches are taken away together."""
-
-Bounds = Mapping[int, float]
+_MOST_WORK = 500_000
+"""Exact rows are slow to make, so one call stops after so many ticks and leaves the rest."""
+_HELPFUL = 0.3
+"""A device is worth trying against a fault if it does this share of what the best one does."""
 
 
 class ErrorBounds(Separator):
     permits = ERROR_BOUND.permits
-    slow = True
 
     def __init__(self, model: Model, problem: Problem) -> None:
         """`problem` is as one state of the grid sees it."""
         self.program = model.program
-        self.sites = model.sites
-        self.neighbours = problem.network.neighbours
+        self.sites, self.advice = model.sites, model.advice
         self.clock = model.clock
         self.variances = Variances(problem)
         self.intact: dict[int, float] = {}
@@ -58,22 +57,37 @@ class ErrorBounds(Separator):
         self._signals = {c: each for own in self._devices.values() for c, each in own.items()}
         self._weak_spots = WeakSpots(self.variances, self._signals, model.context)
         self._threads = ThreadpoolController()
-        self._sound: Solution | None = None
+        self._checked: list[tuple[Solution, dict[int, float], dict[int, float]]] = []
+        """The last solutions, each with the bounds that it may break, intact and after a loss."""
         self._merits: dict[int, float] = {}
 
     def separate(self, solution: Solution) -> list[Row]:
-        placed = solution.intersection(self._signals)
-        if self._sound is not None and placed >= self._sound:
-            return []
-        self._merits = {}
+        placed, rows, started = solution.intersection(self._signals), [], None
         # The matrices are small, and more threads would only get in each other's way.
         with self._threads.limit(limits=1):
-            rows = self._rows(placed, self.intact, ())
-            if not rows and self.after_loss:
-                for group in self._far_apart(sorted(set(map(self.program.bus_of, placed)))):
-                    rows += self._after(placed, group, self.after_loss)
-        if not rows:
-            self._sound = placed
+            for fault in _distinct(self._faults(placed)):
+                started = started or self.clock.work
+                rows.append(self._row(placed, fault))
+                self.program.add(ERROR_BOUND, rows[-1])
+                if self.clock.work - started > _MOST_WORK:
+                    break
+        return rows
+
+    def remedies(self, solution: Solution) -> list[Row]:
+        """For each fault, the devices that help most. The advice also gets those that cure it."""
+        placed, rows = solution.intersection(self._signals), []
+        self._merits = {}
+        with self._threads.limit(limits=1):
+            for fault in self._faults(placed):
+                if not (shares := self._shares(placed, fault)):
+                    return self.separate(solution)
+                most = max(shares.values())
+                rows.append(at_least((c for c in shares if shares[c] >= _HELPFUL * most), 1))
+                self.advice.add(ERROR_BOUND, rows[-1])
+                if most == 1:
+                    self.advice.add(ERROR_BOUND, at_least((c for c in shares if shares[c] == 1), 1))
+                for column, share in shares.items():
+                    self._merits[column] = self._merits.get(column, 0) + share
         return rows
 
     def merit(self, column: int) -> float:
@@ -81,81 +95,78 @@ class ErrorBounds(Separator):
 
     def out_of_reach(self) -> list[int]:
         """The buses that stay beyond their bounds with every signal of every site."""
-        everything = frozenset(self._signals)
-        found = set(self._beyond(everything, self.intact))
-        groups = list(self._far_apart(sorted(self._devices))) if self.after_loss else []
-        while groups:
-            bounds = {bus: bound for bus, bound in self.after_loss.items() if bus not in found}
-            failing = self._beyond(self._without(everything, group := groups.pop()), bounds)
-            if len(group) == 1:
-                found.update(failing)
-            elif failing:
-                groups += group[::2], group[1::2]
+        pmus = self._pmus(frozenset(self._signals))
+        estimate = Estimate(self.variances, set[int]().union(*pmus.values()), self.clock)
+        found = {fault.bus for fault in estimate.faults(self.intact)}
+        if bounds := {bus: bound for bus, bound in self.after_loss.items() if bus not in found}:
+            found.update(fault.bus for fault in estimate.faults_after_losses(bounds, pmus))
         return sorted(found)
 
-    def _after(self, placed: Solution, group: list[int], bounds: Bounds) -> list[Row]:
-        """What holds without a whole group of PMUs holds without any one; if not, halve it."""
-        left = self._without(placed, group)
-        if len(group) == 1:
-            return self._rows(left, bounds, placed - left)
-        failing = {bus: bounds[bus] for bus in self._beyond(left, bounds)}
-        halves = (group[::2], group[1::2]) if failing else ()
-        return [row for half in halves for row in self._after(placed, half, failing)]
+    def _faults(self, placed: Solution) -> Iterator[Fault]:
+        """Those with all PMUs, or if there are none, those after a loss."""
+        intact, after_loss = self.intact, self.after_loss
+        # More measurements raise no error, so only the bounds that fewer left open can fail now.
+        for fewer, *still_open in self._checked:
+            if placed >= fewer:
+                intact, after_loss = still_open
+        if not (intact or after_loss):
+            return
+        pmus, failed = self._pmus(placed), set[int]()
+        intact = self.variances.doubtful(pmus.values(), intact, 0)
+        after_loss = self.variances.doubtful(pmus.values(), after_loss, 1)
+        if intact or after_loss:
+            estimate = Estimate(self.variances, set[int]().union(*pmus.values()), self.clock)
+            for fault in estimate.faults(intact):
+                failed.add(fault.bus)
+                yield fault
+            intact = {bus: intact[bus] for bus in failed}
+            if after_loss and not intact:
+                for fault in estimate.faults_after_losses(after_loss, pmus):
+                    failed.add(fault.bus)
+                    yield fault
+                after_loss = {bus: after_loss[bus] for bus in failed}
+        self._checked = [*self._checked[-1:], (placed, intact, after_loss)]
 
-    def _rows(self, placed: Solution, bounds: Bounds, lost: Iterable[int]) -> list[Row]:
-        self.clock.check()
-        signals, rows = self._signals_of(placed), []
-        for bus, change in _distinct(self.variances.beyond(signals, bounds)):
-            spot = self._weak_spots.find(signals, bus, bounds[bus], change)
-            # A wire needs its PMU, so it has no place in a row that holds the PMU already.
-            pmus = {self.program.bus_of(c) for c in spot.needed if c in self.sites.sees}
-            needed = [
-                c for c in spot.needed if c in self.sites.sees or self.program.bus_of(c) not in pmus
-            ]
-            twice = self.after_loss.get(bus) == bounds[bus]
-            row = at_least(needed, 1 + twice)
-            if len(failed := set(needed).intersection(lost)) > 1:
-                # Several channels of the one PMU that fails would meet that row by themselves.
-                site = self.program.bus_of(min(failed))
-                row = at_least(set(needed).difference(self._devices[site]), 1)
-            self.program.add(ERROR_BOUND, row)
-            rows.append(row)
-            for column, share in spot.merits.items():
-                self._merits[column] = self._merits.get(column, 0) + share
-        return rows
+    def _bound(self, fault: Fault) -> float:
+        return (self.intact if fault.lost is None else self.after_loss)[fault.bus]
 
-    def _beyond(self, placed: Solution, bounds: Bounds) -> list[int]:
-        self.clock.check()
-        return [bus for bus, _ in self.variances.beyond(self._signals_of(placed), bounds)]
+    def _shares(self, placed: Solution, fault: Fault) -> dict[int, float]:
+        if fault.change is None:
+            return {}
+        shares = self._weak_spots.remedies(fault, self._bound(fault))
+        useless = placed.union(() if fault.lost is None else self._devices[fault.lost])
+        return {column: min(share, 1) for column, share in shares.items() if column not in useless}
 
-    def _signals_of(self, placed: Solution) -> set[int]:
-        return {signal for column in placed for signal in self._signals[column]}
+    def _row(self, placed: Solution, fault: Fault) -> Row:
+        lost = {} if fault.lost is None else self._devices[fault.lost]
+        signals = {signal for column in placed.difference(lost) for signal in self._signals[column]}
+        found, bus_of = (
+            self._weak_spots.needed(signals, fault, self._bound(fault)),
+            self.program.bus_of,
+        )
+        # A wire needs its PMU, so it has no place in a row that holds the PMU already.
+        pmus = {bus_of(column) for column in found if column in self.sites.sees}
+        needed = {c for c in found if c in self.sites.sees or bus_of(c) not in pmus}
+        if len(needed.intersection(lost, placed)) > 1:
+            # Several wires of the one PMU that fails would meet a row for two by themselves.
+            return at_least(needed.difference(lost), 1)
+        return at_least(needed, 1 + (self.after_loss.get(fault.bus) == self._bound(fault)))
 
-    def _without(self, placed: Solution, pmus: Sequence[int]) -> Solution:
-        return placed.difference(*(self._devices[pmu] for pmu in pmus))
-
-    def _far_apart(self, pmus: list[int]) -> Iterator[list[int]]:
-        while pmus:
-            group, later, near = [], [], set[int]()
-            for pmu in pmus:
-                if pmu in near:
-                    later.append(pmu)
-                    continue
-                group.append(pmu)
-                ball = {pmu}
-                for _ in range(_APART):
-                    ball = ball.union(*map(self.neighbours.__getitem__, ball))
-                near |= ball
-            yield group
-            pmus = later
+    def _pmus(self, placed: Solution) -> dict[int, set[int]]:
+        """The signals of each."""
+        pmus: dict[int, set[int]] = {}
+        for column in sorted(placed):
+            pmus.setdefault(self.program.bus_of(column), set()).update(self._signals[column])
+        self.clock.check(8 * len(placed))
+        return pmus
 
 
-def _distinct(faults: Iterable[tuple[int, Vector | None]]) -> Iterator[tuple[int, Vector | None]]:
+def _distinct(faults: Iterable[Fault]) -> Iterator[Fault]:
     """Without the buses whose error is next to a multiple of an earlier one's."""
     earlier: dict[int, Vector] = {}
-    for bus, change in faults:
-        if change is None:
-            yield bus, None
-        elif all(abs(change[other] * v[bus]) < _ALIKE for other, v in earlier.items()):
-            earlier[bus] = change
-            yield bus, change
+    for fault in faults:
+        if fault.change is None:
+            yield fault
+        elif all(abs(fault.change[bus] * v[fault.bus]) < _ALIKE for bus, v in earlier.items()):
+            earlier[fault.bus] = fault.change
+            yield fault

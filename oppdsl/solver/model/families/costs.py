@@ -35,7 +35,7 @@ class Openings(Separator):
     permits = Shortcut.ALL
 
     def __init__(self, model: Model) -> None:
-        self.program, self.sites = model.program, model.sites
+        self.program, self.sites, self.clock = model.program, model.sites, model.clock
         self._opens = {
             model.program.bus_of(pmu): opened
             for opened in model.prices.keys() & model.substations
@@ -53,9 +53,12 @@ class Openings(Separator):
         """A row that asks for several PMUs also asks for one fewer without any one site."""
         members: dict[int, list[int]] = {}
         for column in row.columns:
-            members.setdefault(self._opens.get(self.program.bus_of(column), column), []).append(
-                column
-            )
+            opened = self._opens.get(self.program.bus_of(column), column)
+            members.setdefault(opened, []).append(column)
+        self.clock.check(len(row.columns))
+        if len(members) == len(row.columns):
+            return []
+        self.clock.work += 4 * len(row.columns) * (1 if row.bound == 1 else len(members))
         rows = [self._merged(members, row.bound)]
         for lone in (key for key in members if len(members[key]) == 1 and row.bound > 1):
             rest = {key: columns for key, columns in members.items() if key != lone}
@@ -65,6 +68,6 @@ class Openings(Separator):
     def _merged(self, members: dict[int, list[int]], bound: int) -> Row | None:
         terms: dict[int, int] = {}
         for opened, columns in members.items():
-            crowded = len(set(map(self.program.bus_of, columns))) > bound
+            crowded = len(columns) > bound and len(set(map(self.program.bus_of, columns))) > bound
             terms |= {opened: bound} if crowded else dict.fromkeys(columns, 1)
         return at_least(terms, bound) if len(terms) < sum(map(len, members.values())) else None

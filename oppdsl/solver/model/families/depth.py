@@ -40,6 +40,7 @@ class Depths(Separator):
             - {bus}
             for bus in sorted(rule.buses)
         }
+        self._exposed: Set[int] = frozenset()
         self._seeded = self.size > _SEEDED_DEPTH + 1
 
     def sufficient(self) -> list[Row]:
@@ -59,14 +60,18 @@ class Depths(Separator):
     def separate(self, solution: Solution) -> list[Row]:
         equations, unknown = self.observer.equations, self.observer.observed_set(solution).unknown
         groups = self._one_from_each(self._around.keys() & unknown)
-        members = set[int]().union(*groups)
+        members = self._exposed = set[int]().union(*groups)
         found = blind_sets_in(equations, unknown, members, self.clock, each=True)
         holding = {bus: blind for blind in sorted(found, key=len, reverse=True) for bus in blind}
         return [self._require(frozenset().union(*map(holding.__getitem__, g))) for g in groups]
 
+    def exposed(self) -> Set[int]:
+        return self._exposed
+
     def _require(self, blind: BlindSet) -> Row:
         row = at_least(self.observer.watching(blind), 1)
         self.program.add(DEPTH, row)
+        self.clock.work += 3 * (len(blind) + len(row.columns))
         return row
 
     def _one_from_each(self, among: Set[int]) -> list[frozenset[int]]:

@@ -20,10 +20,14 @@ from oppdsl.solver.model.program import Family, Row, Solution, at_least
 from oppdsl.solver.model.shortcuts import Shortcut
 from oppdsl.solver.observability import contingencies
 from oppdsl.solver.observability.blind_sets import BlindSet, blind_sets_in
+from oppdsl.solver.observability.observed_set import ObservedSet
 
 OBSERVE = Family("observe", Shortcut.ALL, of_blind_sets=True)
 OBSERVE_AFTER_OUTAGE = Family("observe_after_outage", Shortcut.PRUNING)
 OBSERVE_AFTER_SUBSTATION = Family("observe_after_substation_loss", Shortcut.PRUNING)
+
+_SEEDED_OUTAGES = 3
+"""The outages around a larger blind set are too many to add before a solution needs them."""
 
 
 def add_observability(model: Model) -> None:
@@ -46,6 +50,10 @@ class Observability(Separator):
         self.permits = self._permits()
         self._failing = [rule for rule in self.rules if rule.has_failures]
         self._seeded: set[BlindSet] = set()
+        self._measuring = frozenset(self.sites.columns_of(self.sites.standing))
+        self._last: Solution | None = None
+        self._exposed: Set[int] = frozenset()
+        """The PMUs and wires that were last separated, and all the targets that they failed."""
 
     def _permits(self) -> Shortcut:
         permits = Shortcut.PRUNING
@@ -67,32 +75,54 @@ class Observability(Separator):
         for blind in self.clock.paced(self.observer.small_blind_sets(among)):
             if blind not in self._seeded and not blind.isdisjoint(self.targets):
                 self._require(blind)
-                for rule in (
-                    r for r in self._failing if r.outages and not blind.isdisjoint(r.buses)
-                ):
+                rules = [rule for rule in self._failing if not blind.isdisjoint(rule.buses)]
+                # An outage takes one PMU's sight at most, so f(B) ≥ 2 says all that its rows do.
+                twice = any(rule.losses or rule.substations for rule in rules)
+                for rule in rules if len(blind) <= _SEEDED_OUTAGES and not twice else ():
                     self._seed_outages(blind, rule)
                 self._seeded.add(blind)
 
     def separate(self, solution: Solution) -> list[Row]:
-        observed, clock = self.observer.observed_set(solution), self.clock
-        found = list(blind_sets_in(self.equations, observed.unknown, self.targets, clock))
-        rows = []
+        observed = self.observer.observed_set(solution)
+        found = list(blind_sets_in(self.equations, observed.unknown, self.targets, self.clock))
+        rows, exposed = list[Row](), observed.unknown & self.targets
+        # More measurements blind nothing, so only the buses that failed with fewer can fail now.
+        placed = solution.intersection(self._measuring)
+        suspects = (
+            self._exposed if self._last is not None and placed >= self._last else self.targets
+        )
         for rule in self._failing:
-            targets = rule.buses - observed.unknown
-            if rule.losses:
-                found += contingencies.after_losses(observed, targets, rule.losses, clock)
-            if rule.substations:
-                found += contingencies.after_substations(observed, targets, self.substations, clock)
-            if rule.outages:
-                view = partial(self.observer.view, solution=solution)
-                outages = contingencies.after_outages(observed, targets, rule, view, clock)
-                rows += [self._require_despite(blind, branch) for blind, branch in outages]
+            targets = (rule.buses & suspects) - observed.unknown
+            for lost, sets, branch in self._failures(rule, targets, observed, solution):
+                exposed |= lost
+                if branch is None:
+                    found += sets
+                else:
+                    rows += (self._require_despite(blind, branch) for blind in sets)
+        self._last, self._exposed = placed, exposed
         return [row for blind in found for row in self._require(blind)] + rows
+
+    def _failures(
+        self, rule: Observe, targets: Set[int], observed: ObservedSet, solution: Solution
+    ) -> Iterator[contingencies.Blinding]:
+        if targets and rule.losses:
+            yield from contingencies.after_losses(observed, targets, rule.losses, self.clock)
+        if targets and rule.substations:
+            yield from contingencies.after_substations(
+                observed, targets, self.substations, self.clock
+            )
+        if targets and rule.outages:
+            view = partial(self.observer.view, solution=solution)
+            yield from contingencies.after_outages(observed, targets, rule, view, self.clock)
+
+    def exposed(self) -> Set[int]:
+        return self._exposed
 
     def _require(self, blind: BlindSet) -> list[Row]:
         rules = [rule for rule in self._failing if not blind.isdisjoint(rule.buses)]
         losses = max((max(rule.losses, rule.substations) for rule in rules), default=0)
         rows = [at_least(self.observer.watching(blind), losses + 1)]
+        self.clock.work += (3 if self.sites.plain else 10) * len(rows[0].columns)
         self.program.add(OBSERVE, rows[0])
         if any(rule.substations for rule in rules):
             rows += self._require_apart(rows[0].columns)
@@ -120,6 +150,7 @@ class Observability(Separator):
             counts = rule.circuits is None or branch in rule.circuits
             if not counts or blind.issuperset(network.branches[branch][:2]):
                 continue
+            self.clock.check(100)
             with self.equations.during_outage(branch):
                 if self.equations.blind_within(blind) != blind:
                     continue

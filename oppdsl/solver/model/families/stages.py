@@ -5,39 +5,33 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Iterable
 
-from oppdsl.base.diagnostics import error
 from oppdsl.problem import Prices
 from oppdsl.solver.model.families.observed import count_observed
 from oppdsl.solver.model.model import Model
 from oppdsl.solver.model.objectives import in_whole_units
 from oppdsl.solver.model.observer import Phase
 from oppdsl.solver.model.prices import opening_prices
-from oppdsl.solver.model.program import Costs, Family, Solution, at_most, implies, value
+from oppdsl.solver.model.program import Costs, Family, at_most, implies
 
 STAGE_ORDER = Family("stage_order", kept_by_moves=True)
 STAGE_SIZE = Family("stage_size")
 
 
-def add_stages(model: Model, among: Iterable[int], plan: Solution) -> list[Costs]:
+def add_stages(model: Model, among: Iterable[int]) -> list[Costs]:
     """staged[b, t] ≤ staged[b, t + 1] ≤ pmu[b], within each stage's total of PMUs or of money.
 
-    Returns what each stage has cost so far. A PMU is priced as the `plan` wires it, and the new
-    currents of existing PMUs are part of the first stage.
+    Returns what each stage has cost so far. Currents have no price here: see `as_planned`.
     """
     problem, sites, later, program = model.problem, sorted(among), model.plan, model.program
     existing = {bus: model.plan.standing[bus] for bus in sorted(problem.existing)}
-    rewiring = value(model.prices, plan.intersection(model.sites.columns_of(existing)))
-    if problem.stages_are_money and rewiring > problem.stages[0]:
-        message = f"new currents for the existing PMUs cost {Prices.amount(rewiring)}"
-        raise error(f"{message}, more than the first stage has", remedy="give that stage more")
     costs: list[Costs] = []
     for number, total in reversed(list(enumerate(problem.stages, 1))):
         staged = {bus: program.variable("staged", bus, stage=number) for bus in sites}
         for bus in sites:
             program.add(STAGE_ORDER, implies(staged[bus], later.standing[bus]))
-        cost = in_whole_units(_prices(model, staged, plan))
+        cost = in_whole_units(_prices(model, staged))
         if problem.stages_are_money:
-            program.add(STAGE_SIZE, at_most(cost.terms, (total - rewiring) // cost.unit))
+            program.add(STAGE_SIZE, at_most(cost.terms, total // cost.unit))
         else:
             program.add(STAGE_SIZE, at_most(staged.values(), total))
         later = Phase(number, {bus: [column] for bus, column in staged.items()} | existing, {})
@@ -47,13 +41,11 @@ def add_stages(model: Model, among: Iterable[int], plan: Solution) -> list[Costs
     return costs
 
 
-def _prices(model: Model, staged: dict[int, int], plan: Solution) -> Costs:
-    problem, sites = model.problem, model.sites
+def _prices(model: Model, staged: dict[int, int]) -> Costs:
+    problem = model.problem
     amounts = Counter[int]()
     for bus, column in staged.items():
         amounts[column] = Prices.millionths(problem.prices.pmu[bus])
-        if bus in sites.inputs:
-            amounts[column] += value(model.prices, plan.intersection(sites.inputs[bus].wires))
     openings = {yard: Prices.millionths(each) for yard, each in problem.prices.substation.items()}
     amounts.update(opening_prices(model, {bus: [c] for bus, c in staged.items()}, openings))
     return amounts

@@ -1,0 +1,65 @@
+"""The rung below a study that chooses wiring: its sites alone, with a board of their own.
+
+Let β be the price of one current at a site. Then the cost of any plan is the sum of
+
+    its sites, each at its own cost less β,    and    its measurements, each at β,
+
+where a measurement is a current or a PMU's voltage. The first part is at least the optimum of the
+sites alone, and the second at least that of the study in which nothing else costs. So the two
+bounds add up.
+"""
+
+from __future__ import annotations
+
+import math
+
+from oppdsl.solver.model import objectives
+from oppdsl.solver.model.formulation import formulate
+from oppdsl.solver.model.ladder import sites_alone
+from oppdsl.solver.search.board import Board, Request
+
+
+class Rung:
+    def __init__(self, whole: Board) -> None:
+        """`whole` minimises the study's own objective."""
+        self.whole, full = whole, whole.model
+        model = formulate(sites_alone(full.problem), full.context)
+        for observer, same in zip(model.observers, full.observers, strict=True):
+            observer.seeds = same.seeds
+        own = objectives.stated(model)
+        unit = objectives.stated(full).unit
+        costs = {column: cost * own.unit // unit for column, cost in own.terms.items()}
+        measurements: dict[int, int] = {}
+        for bus, inputs in full.sites.inputs.items():
+            prices = {
+                wire: whole.costs[wire] for wire in inputs.wires if whole.costs.get(wire, 0) > 0
+            }
+            (column,) = model.sites.standing[bus]
+            if prices and (share := min(*prices.values(), costs.get(column, 0))):
+                prices[inputs.pmu] = share
+                costs[column] -= share
+            measurements |= prices
+        self.sites = Board(model, Request(costs))
+        self.measurements = Board(full, Request(measurements))
+        self.sites.listeners.append(self._hand_up)
+        self.measurements.listeners.append(self._hand_up)
+        self.surcharge: float | None = None
+        """What wiring added to the cost of the sites, the last time that it was tried."""
+
+    def _hand_up(self, kind: str) -> None:
+        if kind == "plan":
+            self.whole.model.log.credit(kind)
+        self.whole.raise_bound(self.sites.bound + self.measurements.bound)
+
+    def looseness(self) -> float:
+        """How much of the study's gap would be left, were the sites alone solved: from 0 to 1.
+
+        It says where work pays. Until wiring has been tried, it is taken to be nothing.
+        """
+        sites = self.sites
+        if self.surcharge is None:
+            return 0.0
+        if sites.done or math.isinf(self.surcharge):
+            return 1.0
+        unexplained = max(1.0, self.surcharge - self.measurements.bound)
+        return unexplained / (unexplained + 2 * (sites.value - sites.bound))

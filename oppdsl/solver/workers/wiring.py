@@ -1,0 +1,43 @@
+"""The worker that makes a plan for the whole study of the best plan for its sites alone."""
+
+from __future__ import annotations
+
+import math
+
+from oppdsl.solver.heuristics.greedy import repair
+from oppdsl.solver.jobs import Steps
+from oppdsl.solver.search.rung import Rung
+from oppdsl.solver.search.worker import Worker
+
+_WORTHWHILE = 0.15
+"""It starts again once better sites promise to close this share of the gap."""
+
+
+class Wiring(Worker):
+    """Wires all that fits, adds what the limits then leave missing, and prunes."""
+
+    name = "wiring"
+    share = 1.5
+
+    def __init__(self, rung: Rung, delay: int) -> None:
+        super().__init__(rung.whole)
+        self.delay, self._rung = delay, rung
+        self._taken = math.inf
+
+    def has_task(self) -> bool:
+        board, sites, surcharge = self.board, self._rung.sites, self._rung.surcharge
+        if sites.value >= self._taken or surcharge is None:
+            return sites.value < self._taken
+        promise = board.value - sites.value - surcharge
+        return promise >= (0 if sites.done else _WORTHWHILE * (board.value - board.bound))
+
+    def task(self) -> Steps[None]:
+        board, sites = self.board, self._rung.sites
+        self._taken = sites.value
+        pmus = sites.model.sites.placement(sites.current()).pmus
+        rival = board.rival()
+        try:
+            board.seed()
+            yield from repair(rival, self.model.sites.widest(pmus))
+        finally:
+            self._rung.surcharge = rival.value - self._taken
