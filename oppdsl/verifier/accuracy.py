@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+import math
 import re
 import statistics
+from collections import Counter
 from collections.abc import Set
 
 from oppdsl.base.diagnostics import Diagnostic, counted, listing, per_unit
+from oppdsl.grid.admittance import circuit_current
 from oppdsl.problem import Problem
 from oppdsl.results.verdict import Accuracy, Failure
 from oppdsl.rules import Observe, Wiring
@@ -48,7 +51,7 @@ class Errors:
 
     def failures(self, buses: Set[int], bound: float) -> dict[int, Failure]:
         """For each bus that the loss of one PMU takes past the bound, the worst such loss."""
-        network, order = self.network, sorted(buses)
+        network, order = self.network, sorted(buses - self._known_twice(bound))
         found: dict[int, Failure] = {}
         groups = [[pmu] for pmu in self.wiring] if order else []
         for lost, errors in self.estimator.after_losses(groups, order, bound):
@@ -58,6 +61,20 @@ class Errors:
                     pmus = tuple(network.ids(lost))
                     found[bus] = Failure(network.buses[bus].id, pmus, error=error)
         return found
+
+    def _known_twice(self, bound: float) -> set[int]:
+        """The buses that two PMUs each give within the bound from their own signals alone."""
+        noise, count = self.problem.noise, Counter[int]()
+        for pmu, circuits in self.wiring.items():
+            errors = {pmu: noise.voltage(pmu)}
+            for circuit in circuits:
+                form = circuit_current(self.network, pmu, circuit)
+                (far,) = form.keys() - {pmu}
+                # I = a·V[pmu] + b·V[far], solved for V[far].
+                error = math.hypot(noise.current(pmu), abs(form[pmu]) * noise.voltage(pmu))
+                errors[far] = min(errors.get(far, math.inf), error / abs(form[far]))
+            count.update(bus for bus, error in errors.items() if error <= bound)
+        return {bus for bus, pmus in count.items() if pmus > 1}
 
     def describe(self, buses: list[int], bound: float) -> str:
         """`buses` are in the order of `beyond`."""
