@@ -17,7 +17,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from oppdsl.cli import collect_less_often
+from oppdsl.base.garbage import collect_less_often
 from oppdsl.compiler.networks import Networks
 from oppdsl.grid.sources import open_network
 from oppdsl.problem import Placement
@@ -29,6 +29,7 @@ Figures = dict[str, Any]
 
 
 def ours(case: str, statements: str, seconds: float) -> Figures:
+    import oppdsl.solver.exact.scip
     import oppdsl.solver.planner  # noqa: F401
 
     task = _scenario(case, statements, Networks()).task(seconds)

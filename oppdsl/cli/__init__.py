@@ -23,13 +23,9 @@ def __getattr__(name: str) -> Any:
     return app
 
 
-def collect_less_often() -> None:
-    """A large grid is millions of small objects without cycles, which the collector rescans."""
-    gc.set_threshold(200_000, 50, 50)
-
-
 def main() -> None:
     signal.signal(signal.SIGINT, _leave)
+    from oppdsl.base.garbage import collect_less_often
     from oppdsl.cli.streams import guard_streams
 
     output = guard_streams()

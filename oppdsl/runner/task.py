@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 from oppdsl import rules
 from oppdsl.base.deadline import OutOfTimeError
 from oppdsl.base.diagnostics import InputError, InternalError, counted, listing
+from oppdsl.base.garbage import seldom_collecting
 from oppdsl.base.processors import usable_cores
 from oppdsl.base.vocabulary import Goal, Status
 from oppdsl.problem import Placement, Prices, Problem
@@ -53,10 +54,9 @@ class Task:
             for r in self.problem.each(rules.Observe)
         )
         passes += 4 * self.problem.reports_errors
-        # Each PMU's loss is followed through the whole grid.
-        passes += (
-            sum(r.losses for r in self.problem.error_bounds) * len(self.problem.network.buses) / 60
-        )
+        if any(rule.losses for rule in self.problem.error_bounds):
+            # Each PMU's loss is followed through the whole grid.
+            passes += len(self.problem.network.buses) / 200
         passes *= 1 + len(self.problem.states)
         reserve = _VERIFYING_SECONDS_PER_BUS * len(self.problem.network.buses) * passes
         return Clock(self.seconds - min(_WINDING_UP_SECONDS + reserve, self.seconds / 2))
@@ -98,7 +98,8 @@ def run_task(
         echo(line)
 
     log = Log(write, task.spent)
-    solved = _solve(task, Context(clock or task.clock(), task.settings, log), progress)
+    with seldom_collecting():
+        solved = _solve(task, Context(clock or task.clock(), task.settings, log), progress)
     log.say(f"{solved.status}{', and verified' if solved.verdict else ''}")
     log.summarise()
     return replace(solved, notes=tuple(dict.fromkeys([*log.notes, *solved.notes])), log=(*lines,))
