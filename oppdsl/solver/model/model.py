@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterable, Set
+from collections.abc import Collection, Set
 from functools import reduce
 from operator import and_
 
@@ -48,7 +48,7 @@ class Separator:
         """The solution with this separator's own columns at their true values."""
         return solution
 
-    def tightening(self, buses: Iterable[int]) -> list[Row]:
+    def tightening(self, buses: Collection[int]) -> list[Row]:
         """Rows around some buses that only strengthen a relaxation. No solution is held to them."""
         return []
 
@@ -123,7 +123,7 @@ class Model:
             solution = separator.corrected(solution)
         return solution
 
-    def tightening(self, buses: Iterable[int]) -> list[Row]:
+    def tightening(self, buses: Collection[int]) -> list[Row]:
         return [row for separator in self.separators for row in separator.tightening(buses)]
 
     def extended(self, solution: Solution) -> Solution:

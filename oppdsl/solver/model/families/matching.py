@@ -7,7 +7,8 @@ lot. They only ever go into relaxations: no solution is judged by them.
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Set
+from collections import Counter
+from collections.abc import Collection, Set
 
 from oppdsl.solver.model.model import Model, Separator
 from oppdsl.solver.model.observer import Phase
@@ -34,21 +35,43 @@ class Matching(Separator):
         self._of_bus: dict[int, Row] = {}
 
     def seed(self, among: Set[int]) -> None:
-        wanted = self.targets | self.phase.observed.keys()
-        for equation in self.clock.paced(range(len(self._of_equation), len(self.equations.groups))):
-            self._of_equation.append(self._equation_rows(equation, wanted))
-        for bus in self.clock.paced(sorted(wanted - self._of_bus.keys())):
-            keys = ((equation, bus) for equation in self.equations.holding[bus])
-            if yields := [self._columns[key] for key in keys if key in self._columns]:
-                sources = self.observer.watching([bus], None, self.phase.standing) + yields
-                if bus in self.targets:
-                    self._of_bus[bus] = at_least(sources, 1)
-                else:
-                    self._of_bus[bus] = implies(self.phase.observed[bus], sources)
+        if self._of_equation:
+            return
+        equations, observed = self.equations, self.phase.observed
+        wanted = self.targets | observed.keys()
+        # Taken one at a time, an equation yields a bus only if its whole group ends up known.
+        helpers = (
+            set() if equations.simultaneous else self.observer.problem.network.real_buses - wanted
+        )
+        yields: list[dict[int, int]] = [{} for _ in equations.groups]
+        sources: dict[int, list[int]] = {}
+        for equation, group in enumerate(self.clock.paced(equations.groups, 60)):
+            for bus in (bus for bus in group if bus in wanted or bus in helpers):
+                if bus not in sources:
+                    sources[bus] = self.observer.watching([bus], None, self.phase.standing)
+                if bus != equations.barred[equation]:
+                    sources[bus].append(column := self._column(equation, bus))
+                    yields[equation][column] = 1
+        for bus in sorted(wanted.intersection(sources)):
+            is_target = bus in self.targets
+            row = at_least(sources[bus], 1) if is_target else implies(observed[bus], sources[bus])
+            self._of_bus[bus] = row
+        rows = []
+        for group, once in zip(equations.groups, yields, strict=True):
+            members = () if equations.simultaneous else filter(observed.__contains__, group)
+            own = [at_most({**once, observed[bus]: -1}, 0) for bus in members] or [at_most(once, 1)]
+            for bus in filter(helpers.__contains__, group):
+                terms = Counter(sources[bus])
+                terms.subtract(once)
+                own.append(at_least(terms, 0))
+            rows.append(own)
+        self._of_equation = rows
 
-    def tightening(self, buses: Iterable[int]) -> list[Row]:
+    def tightening(self, buses: Collection[int]) -> list[Row]:
+        if not self._of_equation:
+            return []
         held = [bus for bus in buses if bus in self._of_bus]
-        equations = sorted({equation for bus in held for equation in self.equations.holding[bus]})
+        equations = sorted({equation for bus in buses for equation in self.equations.holding[bus]})
         rows = [self._of_bus[bus] for bus in held]
         return rows + [row for equation in equations for row in self._of_equation[equation]]
 
@@ -60,15 +83,10 @@ class Matching(Separator):
         used = (self._columns[step] for step in steps if step in self._columns)
         return solution.difference(self._columns.values()).union(used)
 
-    def _equation_rows(self, equation: int, wanted: Set[int]) -> list[Row]:
-        group, observed, once = self.equations.groups[equation], self.phase.observed, {}
-        for bus in group:
-            if bus in wanted and bus != self.equations.barred[equation]:
-                # A matching has whole vertices, so there is no need to branch on its columns.
-                column = self._columns[equation, bus] = self.program.variable(
-                    "yields", bus, stage=self.phase.number, number=equation, binary=False
-                )
-                once[column] = 1
-        # Taken one at a time, an equation yields a bus only if its whole group ends up known.
-        members = () if self.equations.simultaneous else filter(observed.__contains__, group)
-        return [at_most({**once, observed[bus]: -1}, 0) for bus in members] or [at_most(once, 1)]
+    def _column(self, equation: int, bus: int) -> int:
+        """A matching has whole vertices, so there is no need to branch on its columns."""
+        if (equation, bus) not in self._columns:
+            self._columns[equation, bus] = self.program.variable(
+                "yields", bus, stage=self.phase.number, number=equation, binary=False
+            )
+        return self._columns[equation, bus]
