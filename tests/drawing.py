@@ -96,8 +96,11 @@ def rules_on(case):
 
 
 @st.composite
-def studies(draw, bounded=None):
-    """A random mix of every rule and objective; `bounded` ones have an error bound."""
+def studies(draw, bounded=None, wired=False):
+    """A random mix of every rule and objective; `bounded` ones have an error bound.
+
+    In `wired` ones the wiring is a choice.
+    """
     wiring = [
         [],
         [],
@@ -110,6 +113,8 @@ def studies(draw, bounded=None):
     ]
     limits = draw(st.sampled_from([*wiring, [("channels", 1), ("currents", 2)]]))
     current = draw(st.sampled_from([None, None, None, None, 0.4, 0]))
+    if wired and not limits:
+        current = draw(st.sampled_from([0.4, 3]))
     case = draw(grids(4 if current is not None else 5 if limits else 7))
     if draw(st.integers(0, 3)) == 3:
         case = with_a_second_state(draw, case)

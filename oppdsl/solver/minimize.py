@@ -30,31 +30,39 @@ def workers(board: Board) -> list[Worker]:
     model = board.model
     wait = _head_start(model)
     one_round = board.permits(Shortcut.ONE_ROUND) and model.sites.plain
-    alike = len(set(board.costs.values())) == 1
-    cores_first = alike and len(model.sites.standing) >= model.settings.cores_first_from
+    # Cores are small where all sites cost the same, and no PMU has to choose among its circuits.
+    covering = len(set(board.costs.values())) == 1 and not model.problem.chooses_wiring
+    cores_first = covering and len(model.sites.standing) >= model.settings.cores_first_from
     return [
         AddAndPrune(board, wait if one_round else 0),
         Annealing(board, wait),
         FirstOrderBound(board, wait),
-        BranchAndCut(board, wait if cores_first else 0),
-        Cores(board, 0 if cores_first else wait, share=1.0 if alike else 0.4),
+        BranchAndCut(board, wait if cores_first else 0 if wait else 3 * model.settings.head_start),
+        Cores(board, 0 if cores_first else wait, share=1.5 if covering else 0.3),
         Neighbourhoods(board, wait + model.settings.head_start),
     ]
 
 
 def ladder_workers(board: Board) -> list[Worker]:
-    """Where wiring is a choice, the sites alone go first, and the rest as far as they must."""
+    """Where wiring is a choice, the sites alone have workers too.
+
+    On a large study they go first, and the others work only as far as the sites leave a gap.
+    """
+    model, of_whole = board.model, workers(board)
+    if not (wait := _head_start(model)):
+        model.log.author = AddAndPrune.name
+        _first_plan(board)
     rung = Rung(board)
-    of_sites, of_whole = workers(rung.sites), workers(board)
+    of_sites, sites_wait = workers(rung.sites), _head_start(rung.sites.model)
     for worker in of_sites:
         worker.name += " of the sites"
+        worker.delay += wait
         worker.attention = lambda: max(1 - rung.looseness(), 0.1)
-    for worker in of_whole:
+    for worker in () if wait else of_whole:
         worker.attention = lambda: rung.looseness() ** 2
-    wait = _head_start(rung.sites.model)
-    of_currents = FirstOrderBound(rung.measurements, wait, passes=1)
+    of_currents = FirstOrderBound(rung.measurements, wait + sites_wait, passes=1)
     of_currents.name += " of the currents"
-    return [*of_sites, of_currents, Wiring(rung, 2 * wait), *of_whole]
+    return [*of_sites, of_currents, Wiring(rung, wait + sites_wait), *of_whole]
 
 
 def minimize(
@@ -74,12 +82,17 @@ def minimize(
     with suppress(OutOfTimeError), model.clock.overtime():
         for start in starts:
             greedy.completed(board, start)
-    team = workers(board)
-    if ladder and model.problem.chooses_wiring and not _head_start(model):
-        _first_plan(board)
-        with suppress(OutOfTimeError):
-            team = ladder_workers(board)
-    loop.run(board, team)
+    laddered = ladder and model.problem.chooses_wiring
+    with suppress(OutOfTimeError):
+        loop.run(board, ladder_workers(board) if laddered else workers(board))
+        if (
+            board.best is not None
+            and not board.proven
+            and request.gap < 1
+            and model.clock.remaining
+        ):
+            model.log.author = "last pruning"
+            greedy.leave_nothing_needless(board)
     if not board.done:
         _wind_up(board)
     if board.bound > board.value:

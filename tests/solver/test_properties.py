@@ -17,6 +17,7 @@ from oppdsl.solver.model.counting import counting_bound
 from oppdsl.solver.model.families import observability
 from oppdsl.solver.model.model import Model
 from oppdsl.solver.search import loop
+from oppdsl.solver.search.rung import Rung
 from oppdsl.solver.workers.branch_and_cut import BranchAndCut
 from oppdsl.solver.workers.cores import Cores
 from oppdsl.solver.workers.first_order_bound import FirstOrderBound
@@ -85,6 +86,34 @@ def test_no_workers_bound_exceeds_the_optimum(case, worker):
     objective = objectives.stated(board.model)
     for optimum in oracle.optima(case)[:1]:
         assert board.bound * objective.unit / 10**6 <= float(oracle.score(case, optimum)[0]) + 1e-9
+
+
+@MORE
+@given(drawing.studies(wired=True))
+def test_the_bound_from_the_sites_alone_and_the_measurements_never_exceeds_the_optimum(case):
+    rung = Rung(board_of(load(case)))
+    for board in (rung.sites, rung.measurements):
+        loop.run(board, [BranchAndCut(board)])
+    unit = objectives.stated(rung.whole.model).unit
+    for optimum in oracle.optima(case)[:1]:
+        assert rung.whole.bound * unit / 10**6 <= float(oracle.score(case, optimum)[0]) + 1e-9
+
+
+@given(drawing.studies())
+def test_a_plan_that_stops_at_a_gap_has_nothing_that_could_be_left_out(case):
+    case = replace(case, goal="minimize cost", then=(), extra={"solver": {"gap": 0.95}})
+    assume(all(case.prices) and case.current != 0)
+    result = solve_with(load(case))
+    assume(result.verified)
+    plan = oracle.wiring_of(case, result.verdict)
+    for fewer in oracle.wirings(case):
+        within = all(pmu in plan and set(wires) <= set(plan[pmu]) for pmu, wires in fewer.items())
+        changed = [pmu for pmu in plan if fewer.get(pmu) != plan[pmu]]
+        if within and len(changed) == 1 and oracle.cost(case, fewer) < oracle.cost(case, plan):
+            one_step = (
+                changed[0] not in fewer or len(fewer[changed[0]]) == len(plan[changed[0]]) - 1
+            )
+            assert not (one_step and oracle.is_valid(case, fewer))
 
 
 @given(drawing.studies())

@@ -20,12 +20,12 @@ class Tariff(NamedTuple):
     iteration: int
     round: int
     node: int
-    rows: int
+    basis: int
 
     @property
     def first_lp(self) -> int:
-        """The simplex method takes about one iteration for each row."""
-        return self.rows * self.iteration
+        """The simplex method takes about one iteration for each column of a basis."""
+        return self.basis * self.iteration
 
     def solving(self, iterations: int, rounds: int, nodes: int) -> int:
         return (
@@ -43,15 +43,15 @@ def tariff_of(program: SmallProgram) -> Tariff:
     fill = _widest_front(program.rows) ** 2 // 5000 if rows > 1000 else 0
     return Tariff(
         building=8000 + 30 * (rows + columns) + 3 * terms,
-        iteration=15 + rows // 30 + terms // 600 + fill,
+        iteration=15 + min(rows, 3 * columns) // 30 + terms // 800 + fill,
         round=500 + 2 * terms,
         node=200 + terms // 10,
-        rows=rows,
+        basis=min(rows, columns),
     )
 
 
 def _widest_front(rows: Sequence[Row]) -> int:
-    """The most rows at any one distance from the first. It is small on a grid that is flat."""
+    """The most columns at any one distance from the first row. It is small on a flat grid."""
     local = [row.columns for row in rows if len(row.columns) <= _LOCAL]
     holding = defaultdict(list)
     for number, columns in enumerate(local):
@@ -60,6 +60,7 @@ def _widest_front(rows: Sequence[Row]) -> int:
     front, reached, widest = set(range(len(local))[:1]), set[int](), 0
     while front:
         reached |= front
-        widest = max(widest, len(front))
-        front = {n for row in front for c in local[row] for n in holding.pop(c, ())} - reached
+        met = {column for row in front for column in local[row] if column in holding}
+        widest = max(widest, len(met))
+        front = {number for column in met for number in holding.pop(column)} - reached
     return widest

@@ -8,6 +8,7 @@ from collections import Counter, defaultdict
 from collections.abc import Sequence
 
 from oppdsl.solver.model.program import Row, Solution, value
+from oppdsl.solver.observability.observed_set import View
 from oppdsl.solver.search.board import Board
 
 _REWIRINGS = 30
@@ -26,6 +27,9 @@ class Cover:
         Where a valid solution is `known`, it takes a PMU that this lacks only as a last resort.
         """
         self._known = known
+        wanted.update(
+            bus for bus, column in board.model.plan.observed.items() if column not in solution
+        )
         self._board, self._model, self._sites = board, board.model, board.model.sites
         self._chosen, self._wanted = set(board.model.with_implied(solution)), wanted
         caps = [
@@ -50,6 +54,9 @@ class Cover:
 
     def _add_for(self, row: Row, surplus: int) -> bool:
         chosen, weights = self._chosen, dict(row.terms())
+        slack = row.slack(chosen)
+        if slack + sum(w for c, w in weights.items() if w > 0 and c not in chosen) < 0:
+            return False
         steps = [
             (self._rank(cause), cause, column)
             for column in row.columns
@@ -58,7 +65,6 @@ class Cover:
             if cause not in self._board.zeros
         ]
         heapq.heapify(steps)
-        slack = row.slack(chosen)
         while steps and slack < surplus:
             (against, _, _), cause, column = heapq.heappop(steps)
             if against and slack >= 0:
@@ -76,8 +82,14 @@ class Cover:
 
     def _additions(self, column: int) -> Solution:
         added = self._sites.additions(column, self._chosen, self._wanted)
-        opened = (each for pmu in added for each in self._model.opens.get(pmu, ()))
-        return added.union(each for each in opened if each not in self._chosen)
+        implied = [each for pmu in added for each in self._model.opens.get(pmu, ())]
+        if added and (counted := self._model.plan.observed):
+            implied += (counted[bus] for bus in self._view(column, added) if bus in counted)
+        return added.union(each for each in implied if each not in self._chosen)
+
+    def _view(self, column: int, added: Solution) -> View:
+        sites, site = self._sites, self._model.program.bus_of(column)
+        return sites.view(site, added.union(sites.standing[site] if site in sites.inputs else ()))
 
     def _rank(self, column: int) -> Rank:
         sites, site = self._sites, self._model.program.bus_of(column)
@@ -86,7 +98,7 @@ class Cover:
             return 0, -math.inf, 0
         if not (added := self._additions(column)):
             return 3, math.inf, 0
-        view = sites.view(site, added.union(sites.standing[site] if site in sites.inputs else ()))
+        view = self._view(column, added)
         gain = len(self._wanted.intersection(view)) + self._model.merit(column) + 0.1
         uses = (use for each in added for use in self._capped.get(each, ()))
         capped = any(weight < 0 and self._room[cap] + weight < 0 for cap, weight in uses)

@@ -49,7 +49,8 @@ def completed(board: Board, solution: Solution, known: Solution | None = None) -
         surplus = 2 ** max(0, stalls - _STALLS) - 1
         more = Cover(board, solution, model.exposed(), known).meeting(broken, surplus)
         if more == solution:
-            break
+            # Pruning may yet meet a row that caps the PMUs.
+            return solution if all(row.weights for row in broken) else None
         solution = more
     return None
 
@@ -68,6 +69,17 @@ def thin_out(board: Board, solution: Solution, buses: Iterable[int]) -> Steps[No
         if pruned == solution or (valid := completed(board, pruned, solution)) in (None, pruned):
             return
         solution = valid
+
+
+def leave_nothing_needless(board: Board) -> None:
+    """Prune the incumbent until a row or a blind bus speaks for each of its PMUs and wires."""
+    while board.permits(Shortcut.PRUNING):
+        best, rows, worth = board.current(), len(board.program.rows), board.value
+        pruned = prune(board, best, board.model.sites.standing, advised=False)
+        if pruned != best and board.offer(pruned):
+            completed(board, pruned, best)
+        if (rows, worth) == (len(board.program.rows), board.value):
+            return
 
 
 def _unmet(board: Board, solution: Solution) -> list[Row]:

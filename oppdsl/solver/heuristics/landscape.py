@@ -35,7 +35,7 @@ class Setup(NamedTuple):
     finest: float
     """The typical difference between one cost and the next."""
     budgets: list[int]
-    """The rows that an anneal may overspend while it is warm."""
+    """The rows that an anneal may break while it is warm, at a penalty that adapts."""
 
 
 def setup_of(board: Board, options: Mapping[int, Sequence[Option]]) -> Setup:
@@ -72,6 +72,9 @@ def setup_of(board: Board, options: Mapping[int, Sequence[Option]]) -> Setup:
     only_budgets = set(board.conditions) <= set(model.budgets)
     elastic = only_budgets and not (model.targets or model.stages)
     budgets = [*range(len(rows) - len(board.conditions), len(rows))] if elastic else []
+    # Likewise a share of the buses to observe, where what one more bus is worth is not known.
+    counted = set(model.plan.observed.values())
+    budgets += (n for n, row in enumerate(rows) if counted and counted.issuperset(row.columns))
 
     holding, barred = list[list[int]](), list[int]()
     for number, (observer, _) in enumerate(tracked):

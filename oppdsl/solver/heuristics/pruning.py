@@ -4,21 +4,33 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 
-from oppdsl.solver.model.program import Solution
+from oppdsl.solver.model.program import Row, Solution
 from oppdsl.solver.search.board import Board
 
 
-def prune(board: Board, solution: Solution, buses: Iterable[int]) -> Solution:
-    """The dearest first. Each step keeps the rows found so far, and the intact grid observed."""
+def prune(board: Board, solution: Solution, buses: Iterable[int], advised: bool = True) -> Solution:
+    """The dearest first. Each step keeps the rows found so far, and the intact grid observed.
+
+    If it is `advised`, it keeps the model's advice too.
+    """
     model, costs = board.model, board.costs
-    sites, program = model.sites, model.program
+    sites, program, counted = model.sites, model.program, model.plan.observed
+    watched = model.targets.union(counted)
     observed, chosen = model.observer.observed_set(solution), set(model.with_implied(solution))
+
+    def is_missed(dropped: Solution) -> bool:
+        rows = [*program.touching(dropped), *board.conditions]
+        model.clock.work += 25 + 2 * len(rows)
+        broken = (row for row in rows if row.slack(chosen) < 0 and _helps(dropped, row))
+        if any(row not in program.rows or not program.rows[row].kept_by_moves for row in broken):
+            return True
+        return advised and any(row.slack(chosen) < 0 for row in model.advice.touching(dropped))
+
     placed = (c for c in sites.columns_of(buses) if c in chosen and c not in board.ones)
     movable = (column for column in placed if costs.get(column, 0) > 0)
     for column in sorted(movable, key=lambda c: (-costs[c], len(sites.sees.get(c, ())))):
         if not model.clock.remaining:
             break
-        model.clock.work += 40
         bus = program.bus_of(column)
         own = frozenset(chosen.intersection(sites.columns_of([bus])))
         kept = frozenset() if column in sites.sees else own - {column}
@@ -26,15 +38,18 @@ def prune(board: Board, solution: Solution, buses: Iterable[int]) -> Solution:
             kept = sites.inputs[bus].wiring((), kept)
         dropped = sites.with_links(own) - sites.with_links(kept)
         chosen -= dropped
-        broken = (row for row in program.touching(dropped) if row.slack(chosen) < 0)
-        view = model.observer.view(bus, kept)
-        advice = model.advice.touching(dropped)
-        if (
-            any(not program.rows[row].kept_by_moves for row in broken)
-            or any(row.slack(chosen) < 0 for row in advice)
-            or (dropped and observed.lost_without(bus, view, model.targets))
-        ):
-            chosen |= dropped
-        elif dropped:
-            observed.change({bus: view})
+        if dropped and not is_missed(dropped):
+            view = model.observer.view(bus, kept)
+            lost = observed.lost_without(bus, view, watched)
+            uncounted = frozenset(counted[each] for each in lost if each in counted) & chosen
+            chosen -= uncounted
+            if lost.isdisjoint(model.targets) and not (uncounted and is_missed(uncounted)):
+                observed.change({bus: view})
+                continue
+            chosen |= uncounted
+        chosen |= dropped
     return frozenset(chosen)
+
+
+def _helps(columns: Solution, row: Row) -> bool:
+    return not row.weights or sum(w for column, w in row.terms() if column in columns) > 0

@@ -44,7 +44,8 @@ class Board:
         self.request, self.costs = request, request.costs
         self.solution: Solution | None = None
         self.value: float = math.inf
-        self.bound: float = max(request.floor, extremes(model, self.costs)[0])
+        least, self._most = extremes(model, self.costs)
+        self.bound: float = max(request.floor, least)
         # A limit on the objective itself needs no row: the bound shows when it cannot be met.
         capping = [row for row in model.budgets if row == at_most(self.costs, -row.bound)]
         self.ceiling: float = min([request.ceiling, *(-row.bound for row in capping)])
@@ -111,8 +112,9 @@ class Board:
                     listener("plan")
 
     def raise_bound(self, bound: float) -> None:
+        """One beyond what any solution could cost says that there is none."""
         if bound > self.bound:
-            self.bound = bound
+            self.bound = bound if bound <= self._most else math.inf
             for listener in self.listeners:
                 listener("bound")
 
@@ -139,13 +141,14 @@ class Board:
         """Settle the sites that the grid itself decides, and add the rows that most optima need."""
         if self._seeded:
             return
-        unknown = set(range(len(self.model.network.buses)))
+        unknown, work = set(range(len(self.model.network.buses))), self.model.clock.work
         wanted = self.request.presolve and not self.request.held
         needless = self.permits(Shortcut.ONE_ROUND)
         if wanted and not (needless or self.rewards) and self.permits(Shortcut.PRESOLVE):
             self.ones, self.zeros, unknown = settle_sites(self.model, self.costs)
         self.model.seed(unknown)
-        self._seeded = True
+        # It serves all workers alike, so the one that happens to ask first is not charged.
+        self._seeded, self.model.clock.work = True, work
 
     @property
     def rewards(self) -> bool:

@@ -15,7 +15,7 @@ from oppdsl.solver.search.worker import Worker
 _MOST_FAILURES = 3
 """A failure costs a worker its task. After so many it gets no more."""
 _PATIENCE = 2_000_000
-_MOST_FADING = 3
+"""So many ticks without a gain halve a worker's share."""
 _LEAST_ATTENTION = 0.1
 
 
@@ -86,7 +86,7 @@ class _Lane:
 
     def _share(self) -> float:
         """It shrinks while the worker gains nothing, but never to nothing."""
-        fading = min(1 + self._fruitless / _PATIENCE, _MOST_FADING)
+        fading = min(1 + self._fruitless / _PATIENCE, self._worker.fading)
         return self._worker.share * max(self._worker.attention(), _LEAST_ATTENTION) / fading
 
     def _resume(self) -> int:

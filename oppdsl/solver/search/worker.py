@@ -13,6 +13,8 @@ class Worker(ABC):
     name: str
     share: float = 1.0
     """How much work it gets beside the others."""
+    fading: float = 4.0
+    """By how much its share may shrink while it improves nothing."""
     delay: int = 0
     """The ticks that pass before its first task, unless no other worker has any."""
 

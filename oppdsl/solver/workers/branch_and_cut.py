@@ -21,6 +21,8 @@ class BranchAndCut(Worker):
     """Each task is one round. It is the only worker that is sure to end in a proof."""
 
     name = "branch and cut"
+    share = 1.3
+    fading = 2.0
 
     def __init__(self, board: Board, delay: int = 0) -> None:
         super().__init__(board)
@@ -37,7 +39,7 @@ class BranchAndCut(Worker):
     def task(self) -> Steps[None]:
         board, model = self.board, self.model
         board.seed()
-        yield 0
+        yield 10 * len(model.program.rows)
         value_before, rows_before = board.value, len(model.program.rows)
         hard = self._unfinished or self._iterations > _MANY_ITERATIONS
         try:

@@ -27,12 +27,14 @@ class Cores(Worker):
         self._rows_seen = -1
 
     def has_task(self) -> bool:
-        """Without the budgets, which are no clauses, a rewarded column is bounded by nothing."""
-        return len(self.board.program.rows) > self._rows_seen and not self.board.rewards
+        """Budgets and counts of buses are no clauses, and without them the bound says nothing."""
+        counts = self.board.rewards or self.model.plan.observed
+        return len(self.board.program.rows) > self._rows_seen and not counts
 
     def task(self) -> Steps[None]:
         board = self.board
         board.seed()
+        yield 15 * (len(board.program.rows) - self._rows_seen)
         ones, free = board.scope()
         if not self._search:
             from oppdsl.solver.exact.cores import CoreSearch
@@ -56,5 +58,5 @@ class Cores(Worker):
         tightening = model.tightening(range(len(model.network.buses)))
         rows = [row for row in (*tightening, *model.program.rows) if row not in self._taken]
         self._taken.update(rows)
-        model.clock.check(self._rows_seen // 2 + 15 * len(rows))
+        model.clock.check(self._rows_seen // 2 + 5 * len(rows))
         return [row for row in rows if all(variables[column].binary for column in row.columns)]

@@ -47,9 +47,10 @@ class Neighbourhoods(Worker):
     def task(self) -> Steps[None]:
         board = self.board
         board.seed()
+        yield 5 * len(board.program.rows)
         relaxed, board.relaxed = board.relaxed, None
         fresh, self._recombined = board.proposals is not self._recombined, board.proposals
-        local = board.permits(Shortcut.PRUNING)
+        local = board.permits(Shortcut.PRUNING) and not board.rewards
         if local and relaxed is not None and value(board.costs, relaxed) < board.value:
             yield from self._complete(relaxed)
         elif local and fresh and len(board.proposals) > 2:

@@ -17,7 +17,7 @@ class Wiring(Worker):
     """Wires all that fits, adds what the limits then leave missing, and prunes."""
 
     name = "wiring"
-    share = 1.5
+    share = 2.0
 
     def __init__(self, rung: Rung, delay: int) -> None:
         super().__init__(rung.whole)

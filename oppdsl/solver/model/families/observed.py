@@ -10,9 +10,13 @@ from oppdsl.solver.model.families.matching import Matching
 from oppdsl.solver.model.model import Model, Separator
 from oppdsl.solver.model.observer import Phase
 from oppdsl.solver.model.program import Family, Solution, implies
+from oppdsl.solver.model.shortcuts import Shortcut
 from oppdsl.solver.observability.blind_sets import BlindSet, blind_sets_in
 
-OBSERVED_NEEDS_PMU = Family("observed_needs_pmu", kept_by_moves=True)
+OBSERVED_NEEDS_PMU = Family("observed_needs_pmu", Shortcut.PRUNING, kept_by_moves=True)
+
+_SEEDED = 3
+"""A larger blind set has many long rows, and adds little to those of the matching."""
 
 
 def add_observed_buses(model: Model) -> None:
@@ -42,7 +46,8 @@ class ObservedBuses(Separator):
 
     def seed(self, among: Set[int]) -> None:
         for blind in self.clock.paced(self.observer.small_blind_sets(among)):
-            self._require(blind)
+            if len(blind) <= _SEEDED:
+                self._require(blind)
 
     def corrected(self, solution: Solution) -> Solution:
         """Counting just the buses that it observes. Those counted falsely get their rows."""
@@ -59,5 +64,6 @@ class ObservedBuses(Separator):
             self.phase.observed,
             self.observer.watching(blind, None, self.phase.standing),
         )
+        self.clock.work += len(blind) * (20 + len(watching))
         for bus in sorted(filter(columns.__contains__, blind)):
             self.program.add(OBSERVED_NEEDS_PMU, implies(columns[bus], watching))
