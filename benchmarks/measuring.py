@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import atexit
+import compileall
 import io
 import json
 import os
@@ -16,7 +17,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-RELEASE = "f737506"
+FIRST_RELEASE, RELEASE = "f737506", "901e1e0"
 ZIBS = "zero injection auto; "
 ROOT = Path(__file__).parent.parent
 
@@ -34,19 +35,37 @@ def through_api(source: Path, job: str, *arguments: object) -> Figures:
 
 
 @cache
-def released() -> Path:
-    """A folder with the source of the release."""
+def released(commit: str = RELEASE) -> Path:
+    """A folder with the source of a release, as quick to start as an installed one."""
     folder = Path(tempfile.mkdtemp())
     atexit.register(shutil.rmtree, folder)
-    archive = subprocess.run(["git", "archive", RELEASE], cwd=ROOT, capture_output=True, check=True)
+    archive = subprocess.run(["git", "archive", commit], cwd=ROOT, capture_output=True, check=True)
     with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
         files.extractall(folder, filter="data")
+    warm_up(folder)
     return folder
+
+
+def warm_up(source: Path) -> None:
+    """So that no measurement pays for compiling Python or for filling Numba's cache."""
+    compileall.compile_dir(source / "oppdsl", quiet=1)
+    if (source / "oppdsl/solver/compiled").is_dir():
+        command = [sys.executable, "-m", "oppdsl.solver.compiled.loading"]
+        subprocess.run(command, cwd=source, check=True)
 
 
 def gap_of(figures: Figures) -> float:
     value, bound = figures["value"], figures["bound"]
-    return 1.0 if value is None else float(abs(value - bound) / max(value, bound))
+    return 1.0 if value is None else float(abs(value - bound) / (max(value, bound) or 1))
+
+
+def cell(figures: Figures) -> str:
+    """The proven optimum in bold with its time, or else the best answer and its gap."""
+    if figures["status"] == "optimal":
+        return f"**{figures['value']}** in {figures['seconds']:.1f} s"
+    if figures["value"] is None:
+        return str(figures["status"])
+    return f"{figures['value']}, {gap_of(figures):.1%}"
 
 
 def _run(arguments: list[str], source: Path) -> Figures:

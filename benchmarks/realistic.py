@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from benchmarks.measuring import RELEASE, ROOT, ZIBS, Figures, Table, gap_of, released, through_api
+from benchmarks.measuring import RELEASE, ROOT, ZIBS, Table, cell, released, through_api
 
 CASES = {
     "case_ACTIVSg500": 500,
@@ -29,25 +29,13 @@ STUDIES = {
 
 
 def realistic(cases: Sequence[str], alone: bool) -> Table:
-    """A short run and a long one. The long one is left out once the short one has a proof."""
-    yield ["case", "study", "short run", "long run", *[f"{RELEASE}, 60 s"] * (not alone)]
+    sources = {"today": ROOT} if alone else {"today": ROOT, RELEASE: released()}
+    yield ["case", "study", *sources]
     for case in cases:
         for number, (name, statements) in enumerate(STUDIES.items()):
             text = f"network matpower:{case}; {statements}".replace(
                 "BUDGET", str(CASES[case] // 20)
             )
-            limits = (5, 20) if CASES[case] < 10_000 else (6, 60)
-            short = through_api(ROOT, "solve", text, limits[0])
-            long = (
-                None
-                if short["status"] == "optimal"
-                else through_api(ROOT, "solve", text, limits[1])
-            )
-            before = [] if alone else [_cell(through_api(released(), "solve", text, 60))]
-            yield [case * (not number), name, _cell(short), _cell(long) if long else "", *before]
-
-
-def _cell(figures: Figures) -> str:
-    if figures["status"] == "optimal":
-        return f"**{figures['value']}** in {figures['seconds']:.1f} s"
-    return f"{figures['value']}, {gap_of(figures):.1%}"
+            seconds = 20 if CASES[case] < 10_000 else 60
+            cells = (cell(through_api(each, "solve", text, seconds)) for each in sources.values())
+            yield [case * (not number), name, *cells]

@@ -10,7 +10,18 @@ import time
 from pathlib import Path
 from typing import Any
 
-from benchmarks.measuring import RELEASE, ROOT, ZIBS, Table, gap_of, measure, released, through_api
+from benchmarks.measuring import (
+    FIRST_RELEASE,
+    RELEASE,
+    ROOT,
+    ZIBS,
+    Table,
+    cell,
+    gap_of,
+    measure,
+    released,
+    through_api,
+)
 
 SOLVERS = {"SCIP": "scip_direct", "HiGHS": "highs"}
 PROVEN = ("2383wp", "2869pegase", "3120sp", "6515rte", "9241pegase", "13659pegase", "_ACTIVSg10k")
@@ -64,58 +75,38 @@ def large() -> Table:
     return _studies(*((f"case_ACTIVSg{size}", "observe all", s) for size, s in limits.items()))
 
 
-def contingencies() -> Table:
-    return _studies(
-        ("case2383wp", "observe all after any pmu loss", 300),
-        ("case9241pegase", "observe all after any pmu loss", 300),
-        ("case2383wp", "observe all after any line outage", 300),
-    )
-
-
 def errors() -> Table:
     cases = ("case_ACTIVSg2000", "case2383wp", "case2869pegase", "case9241pegase")
     return _studies(*((case, "observe all to within 1%", 60) for case in cases))
 
 
-def budgets() -> Table:
-    cases = ("case_ACTIVSg2000", "case2383wp")
-    return _studies(*((case, "maximize observed; limit pmus to 100", 10) for case in cases))
+def easy() -> Table:
+    """The whole command, which today also reports the errors, beside the first release."""
+    sources = {"today": ROOT, FIRST_RELEASE: released(FIRST_RELEASE)}
+    yield ["case", *(f"{name}, seconds" for name in sources), "ratio"]
+    with tempfile.TemporaryDirectory() as folder:
+        for case in ("case1354pegase", "case2869pegase"):
+            study = Path(folder, "study.opp")
+            study.write_text(f"network matpower:{case}; {ZIBS}observe all", encoding="utf-8")
+            command = ["-m", "oppdsl", "solve", str(study)]
+            runs = [[_wall_time(command, each) for each in sources.values()] for _ in range(7)]
+            now, before = map(statistics.median, zip(*runs, strict=True))
+            yield [case, f"{now:.2f}", f"{before:.2f}", f"{now / before:.2f}"]
 
 
-def beside() -> Table:
-    """The same work by the release and by today's code."""
-    modal = "modal { loading 95% of collapse; q_limits true }; critical voltage < 0; observe none"
-    jobs = {
-        "prove case_ACTIVSg2000": (
-            "solve",
-            f"network matpower:case_ACTIVSg2000; {ZIBS}observe all",
-            120,
-        ),
-        "prove case2869pegase": (
-            "solve",
-            f"network matpower:case2869pegase; {ZIBS}observe all",
-            120,
-        ),
-        "the release's roll-out study": (
-            "solve",
-            str(released() / "specs/utility-rollout.yaml"),
-            300,
-        ),
-        "95% of collapse with limits, case9241pegase": (
-            "solve",
-            f"network matpower:case9241pegase; {modal}",
-            300,
-        ),
-        "read 20,000 rules, YAML": ("parse", 20_000, ".yaml"),
-        "read 20,000 rules, .opp": ("parse", 20_000, ".opp"),
-    }
-    yield ["work", f"{RELEASE}, seconds", "today", "ratio"]
-    for name, job in jobs.items():
-        before, now = (through_api(source, *job)["seconds"] for source in (released(), ROOT))
-        yield [name, f"{before:.1f}", f"{now:.1f}", f"{before / now:.1f}"]
+def gallery() -> Table:
+    """The two large studies alone, and then the time to test all the others."""
+    yield ["study", "today", RELEASE]
+    large = [ROOT / "specs/utility-rollout.yaml", ROOT / "specs/texas-two-seasons.yaml"]
+    for study in large:
+        runs = (through_api(source, "solve", str(study), 30) for source in (ROOT, released()))
+        yield [study.name, *(f"{cell(each)} ({each['seconds']:.0f} s)" for each in runs)]
+    others = sorted({*ROOT.glob("specs/*.yaml"), *ROOT.glob("specs/*.opp")}.difference(large))
+    command = ["-m", "oppdsl", "test", *map(str, others), str(ROOT / "specs/paper")]
+    yield ["all others", *(f"{_wall_time(command, each):.1f} s" for each in (ROOT, released()))]
 
 
-def field() -> Table:
+def extras() -> Table:
     """What audits, outages and states cost, against the plainer work that they resemble."""
     yield ["work", "seconds", "against", "seconds", "ratio"]
     pairs: dict[tuple[str, str], tuple[Any, ...]] = {
@@ -134,12 +125,6 @@ def field() -> Table:
         figures = measure(*job)
         own, base = figures["seconds"], figures["base"]
         yield [name, f"{own:.2f}", other, f"{base:.2f}", f"{own / base:.2f}"]
-
-
-def utility() -> Table:
-    yield ["study", "best", "bound", "gap", "seconds"]
-    figures = through_api(ROOT, "solve", str(ROOT / "specs/utility-rollout.yaml"), 20)
-    yield ["specs/utility-rollout.yaml, within 20 s", *cells(figures | {"MB": 0})[:-1]]
 
 
 def scaling() -> Table:
@@ -185,7 +170,7 @@ def startup() -> Table:
         yield [name, f"{seconds:.2f}", f"{seconds / medians[0]:.2f}"]
 
 
-def _wall_time(arguments: list[str]) -> float:
+def _wall_time(arguments: list[str], source: Path = ROOT) -> float:
     started = time.perf_counter()
-    subprocess.run([sys.executable, *arguments], check=True, capture_output=True)
+    subprocess.run([sys.executable, *arguments], cwd=source, check=True, capture_output=True)
     return time.perf_counter() - started

@@ -1,0 +1,52 @@
+"""Studies as a utility writes them, with many rules at once: a few files, and random mixes."""
+
+from __future__ import annotations
+
+import statistics
+from collections.abc import Iterator
+from random import Random
+from typing import NamedTuple
+
+from benchmarks.measuring import RELEASE, ROOT, Table, cell, gap_of, released, through_api
+from benchmarks.mixes import mix
+from oppdsl.grid.sources import open_network
+
+_FILES = ROOT / "benchmarks/studies"
+_CASES = ("case_ACTIVSg500", "case1354pegase", "case_ACTIVSg2000", "case2383wp", "case3120sp")
+_MIXES = 20
+
+
+class Study(NamedTuple):
+    case: str
+    name: str
+    text: str
+    """Or the path of its file."""
+    scenario: str = "base"
+
+
+def whole(seed: int, seconds: float, alone: bool) -> Table:
+    """A study with no plan counts as a gap of 100%, unless it is proven to have none."""
+    sources = {"today": ROOT} if alone else {"today": ROOT, RELEASE: released()}
+    yield ["case", "study", *sources]
+    gaps = []
+    for case, name, text, scenario in _studies(seed):
+        runs = [through_api(each, "solve", text, seconds, scenario) for each in sources.values()]
+        gaps.append([0 if run["status"] == "infeasible" else gap_of(run) for run in runs])
+        yield [case, name, *map(cell, runs)]
+    columns = list(zip(*gaps, strict=True))
+    yield ["", "**median gap**", *(f"{statistics.median(column):.1%}" for column in columns)]
+    yield ["", "**worst gap**", *(f"{max(column):.1%}" for column in columns)]
+
+
+def _studies(seed: int) -> Iterator[Study]:
+    yield Study("case_ACTIVSg500", "carolina.yaml", str(_FILES / "carolina.yaml"))
+    yield Study("case_ACTIVSg2000", "texas.yaml", str(_FILES / "texas.yaml"))
+    text = (_FILES / "mixes.opp").read_text(encoding="utf-8")
+    for scenario in ("accurate", "secure", "standard"):
+        yield Study("case_ACTIVSg2000", f"mixes.opp, {scenario}", text, scenario)
+    polish = text.replace("case_ACTIVSg2000", "case2383wp")
+    yield Study("case2383wp", "mixes.opp, accurate", polish, "accurate")
+    for number in range(_MIXES):
+        case = _CASES[number % len(_CASES)]
+        statements, name = mix(open_network(f"matpower:{case}"), Random(1000 * seed + number))
+        yield Study(case, name, f"network matpower:{case}; {statements}")
