@@ -14,16 +14,10 @@ from oppdsl.language import syntax
 from oppdsl.rules import Buses, Require, Requirement, Term
 
 Linear = tuple[tuple[Term, ...], Fraction]
-MAX_TERMS = 2000
 _MOST_BITS = 400
 
 
 def require(rule: syntax.Require, grids: Sequence[Grid]) -> Require:
-    if (terms := _count(rule.left) + _count(rule.right)) > MAX_TERMS:
-        remedy = "count many buses in one term, as in pmus([1, 2, 3]), or use 'for each'"
-        raise error(
-            f"this has {terms:,} terms; the limit is {MAX_TERMS:,}", rule.span.whole_line, remedy
-        )
     own, everything = grids[0], grids[0].whole.real_buses
     selected = cache(lambda selector: sites_in(selector, grids))
     groups: dict[str, set[int]] = {} if rule.each else {"": set(everything)}
@@ -51,12 +45,6 @@ def require(rule: syntax.Require, grids: Sequence[Grid]) -> Require:
             remedy = "write it as: require observed(all) >= 0.9 * buses(all)"
             raise error("'observed' can be bounded only from below", rule.span, remedy)
     return resolved
-
-
-def _count(expression: syntax.Expression) -> int:
-    if not isinstance(expression, syntax.Arithmetic):
-        return 1
-    return _count(expression.first) + sum(_count(operand) for _, operand in expression.rest)
 
 
 def _linear(expression: syntax.Expression, buses: Callable[[syntax.Measure], Buses]) -> Linear:

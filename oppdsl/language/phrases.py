@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from typing import Any
 
 from oppdsl.base.diagnostics import InputError, Span, error
@@ -15,14 +16,26 @@ from oppdsl.language.parser import shape_of
 
 MEASURES = ("pmus", "cost", "observed", "sori", "error")
 BUS_SUBJECTS = ("placement", "critical", "zib")
+MAX_TERMS = 2000
 
 
 def parse_phrase(text: Text, start: str) -> Any:
+    if start == "rule" and text.lstrip()[:7].lower() == "require":
+        _refuse_too_many_terms(text)
     try:
         shape = shape_of(text.replace("\n", " "), start, text.span_of)
     except InputError as failure:
         raise with_hint(failure, text, start) from None
     return _Builder(text).build(shape)
+
+
+def _refuse_too_many_terms(text: Text) -> None:
+    """By counting the operators, since to parse so many would take seconds."""
+    arithmetic = re.sub(r"\[[^\[\]]*\]|\"[^\"]*\"|'[^']*'", "", text)
+    if (terms := 2 + len(re.findall(r"[-+*/]", arithmetic))) > MAX_TERMS:
+        remedy = "count many buses in one term, as in pmus([1, 2, 3]), or use 'for each'"
+        message = f"this has {terms:,} terms; the limit is {MAX_TERMS:,}"
+        raise error(message, text.span_of(0, len(text)).whole_line, remedy)
 
 
 class _Builder(RuleBuilder):
