@@ -1,4 +1,4 @@
-"""A time limit for the steps before the search, which have no clock of their own to pass on."""
+"""A time limit for the steps around the search, which have no clock of their own to pass on."""
 
 from __future__ import annotations
 
@@ -28,8 +28,12 @@ def time_limit(seconds: float) -> Iterator[None]:
         _deadline.reset(before)
 
 
+def is_overdue() -> bool:
+    return time.monotonic() >= _deadline.get()
+
+
 def check_time() -> None:
-    if time.monotonic() >= _deadline.get():
+    if is_overdue():
         raise OutOfTimeError
 
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
 
 from oppdsl import rules
-from oppdsl.base.deadline import OutOfTimeError
+from oppdsl.base.deadline import OutOfTimeError, time_limit
 from oppdsl.base.diagnostics import InputError, InternalError, counted, listing
 from oppdsl.base.garbage import seldom_collecting
 from oppdsl.base.processors import usable_cores
@@ -98,7 +98,7 @@ def run_task(
         echo(line)
 
     log = Log(write, task.spent)
-    with seldom_collecting():
+    with seldom_collecting(), time_limit(task.seconds):
         solved = _solve(task, Context(clock or task.clock(), task.settings, log), progress)
     log.say(f"{solved.status}{', and verified' if solved.verdict else ''}")
     log.summarise()

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Set
+from collections.abc import Iterable, Iterator, Set
 from dataclasses import replace
 from fractions import Fraction
 
 from oppdsl import rules
-from oppdsl.base.diagnostics import counted
+from oppdsl.base.deadline import is_overdue
+from oppdsl.base.diagnostics import Diagnostic, counted
 from oppdsl.base.ids import id_order
 from oppdsl.base.vocabulary import COMPARATORS
 from oppdsl.problem import Placement, Prices, Problem
@@ -49,9 +50,6 @@ class Judge:
     def verdict(self, with_errors: bool) -> Verdict:
         network, own, yards = self.network, self.own, self.network.substations
         equipped = {yards[bus] for bus in self.problem.existing}
-        estimated = [
-            each for each in self.states.values() if with_errors and each.network.has_impedances
-        ]
         return Verdict(
             pmus=tuple(network.ids(self.new)),
             channels=self._channels(),
@@ -62,11 +60,21 @@ class Judge:
             sori=sum(len(own.derivation.watchers[bus]) for bus in own.network.real_buses),
             rules=tuple(map(self._check, self.problem.rules)),
             accuracy=own.errors.summary(own.seen) if with_errors else None,
-            warnings=tuple(w for each in estimated for w in each.errors.warnings(each.seen)),
+            warnings=tuple(self._warnings()) if with_errors else (),
             existing=tuple(network.ids(self.problem.existing)),
             currents=self._currents(),
             substations=len({yards[bus] for bus in self.new} - equipped),
         )
+
+    def _warnings(self) -> Iterator[Diagnostic]:
+        """Of large errors that no rule bounds. They decide nothing, so time may cut them short."""
+        for name, state in self.states.items():
+            if name and is_overdue():
+                message = f"time ran out before the errors in {name} and later states were computed"
+                yield Diagnostic(message, remedy="raise the time limit", severity="warning")
+                return
+            if state.network.has_impedances:
+                yield from state.errors.warnings(state.seen)
 
     def _channels(self) -> Channels | None:
         if not (self.problem.chooses_wiring or self.problem.wired):

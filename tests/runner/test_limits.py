@@ -54,3 +54,10 @@ def test_time_that_runs_out_while_compiling_gives_unknown(slow, write, cli, monk
     assert cli("lock", study, "--time-limit", 20).status == 1
     assert not study.with_suffix(".opp.lock").exists()
     assert cli("check", study).status == 0
+
+
+def test_the_errors_of_further_states_give_way_to_the_time_limit():
+    study = oppdsl.loads("network ieee14; observe all; states { other { open [[1, 2]] } }")
+    result = oppdsl.solve(study, time_limit=1e-6)
+    assert (result.verified, result.accuracy is None) == (True, False)
+    assert "time ran out before the errors in other" in result.warnings[-1].message
