@@ -8,11 +8,14 @@ from oppdsl.solver.model.counting import counting_bound
 from oppdsl.solver.model.families.stages import add_stages
 from oppdsl.solver.search import loop
 from oppdsl.solver.search.board import Board, Request
+from oppdsl.solver.search.rung import Rung
 from oppdsl.solver.workers.add_and_prune import AddAndPrune
 from oppdsl.solver.workers.annealing import Annealing
+from oppdsl.solver.workers.branch_and_cut import BranchAndCut
 from oppdsl.solver.workers.cores import Cores
 from oppdsl.solver.workers.first_order_bound import FirstOrderBound
 from oppdsl.solver.workers.neighbourhoods import Neighbourhoods
+from oppdsl.solver.workers.wiring import Wiring
 from tests.solving import AT_ONCE, board_of, model_of, solve_with
 
 STUDIES = [
@@ -101,3 +104,15 @@ def test_a_generous_budget_is_not_spent_for_nothing_when_the_local_search_goes_f
     grid = "network ieee118; zero injection auto"
     generous = solve_with(f"{grid}; maximize observed; limit pmus to 60", **AT_ONCE)
     assert len(generous.pmus) == len(solve_with(f"{grid}; observe all").pmus)
+
+
+def test_the_sites_alone_and_the_measurements_bound_a_study_with_priced_currents_closely():
+    study = "network ieee118; zero injection auto; observe all; minimize cost; "
+    study += "cost { substation 100; pmu 20; current 3 }"
+    rung = Rung(board_of(study))
+    for board in (rung.sites, rung.measurements):
+        loop.run(board, [BranchAndCut(board)])
+    loop.run(rung.whole, [Wiring(rung, 0)])
+    # Each of the 118 buses takes one measurement or one of the 10 equations.
+    assert rung.measurements.bound == 3 * (118 - 10)
+    assert rung.whole.bound <= solve_with(study).cost <= rung.whole.value <= 1.01 * rung.whole.bound
