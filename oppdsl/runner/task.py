@@ -98,8 +98,10 @@ def run_task(
         echo(line)
 
     log = Log(write, task.spent)
-    with seldom_collecting(), time_limit(task.seconds):
-        solved = _solve(task, Context(clock or task.clock(), task.settings, log), progress)
+    context = Context(clock or task.clock(), task.settings, log)
+    solved = lost("the solve failed, as the warning says; please report it with the study")
+    with seldom_collecting(), time_limit(task.seconds), context.forgiving("planner"):
+        solved = _solve(task, context, progress)
     log.say(f"{solved.status}{', and verified' if solved.verdict else ''}")
     log.summarise()
     return replace(solved, notes=tuple(dict.fromkeys([*log.notes, *solved.notes])), log=(*lines,))
@@ -121,6 +123,7 @@ def _solve(task: Task, context: Context, progress: Progress | None) -> Solved:
         return _infeasible(problem, context) if task.explain else Solved(Status.INFEASIBLE)
     if outcome.placement is None or outcome.value is None or outcome.bound is None:
         return Solved(outcome.status, bound=outcome.bound)
+    context.log.author = "verifier"
     context.log.say("verifying")
     verdict = _verified(problem, outcome.placement, outcome, in_full=True)
     others = (_verified(problem, placement, outcome) for placement in outcome.alternatives[1:])

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import time
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -18,8 +19,8 @@ _OVERTIME = 0.5
 
 class Clock:
     def __init__(self, seconds: float) -> None:
-        self._end = self._deadline = time.monotonic() + seconds
-        self._last_chance = max(self._end, time.monotonic()) + _OVERTIME
+        self._deadline = time.monotonic() + seconds
+        self._last_chance = time.monotonic() + max(seconds, 0) + _OVERTIME
         self.work = 0
         """The ticks that the loop's own thread has worked: the same count on every run."""
 
@@ -28,7 +29,9 @@ class Clock:
         return max(0.0, self._deadline - time.monotonic())
 
     def stop(self) -> None:
-        self._end = self._deadline = self._last_chance = time.monotonic()
+        self._last_chance = time.monotonic()
+        if self._deadline < math.inf:
+            self._deadline = self._last_chance
 
     def check(self, ticks: int = _STEP) -> None:
         """Count some work, and raise `OutOfTimeError` if the time is up."""
@@ -51,6 +54,12 @@ class Clock:
     def overtime(self) -> Iterator[None]:
         """For the steps to a first plan, which is worth half a second past the limit."""
         with self._until(self._last_chance):
+            yield
+
+    @contextmanager
+    def suspended(self) -> Iterator[None]:
+        """For a short step without which a plan that is already found would be lost."""
+        with self._until(math.inf):
             yield
 
     @contextmanager

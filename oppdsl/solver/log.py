@@ -59,8 +59,8 @@ class Log:
 
     def failed(self, failure: Exception) -> None:
         cause = f"{type(failure).__name__}: {failure}"
-        self.notes.append(f"the worker '{self.author}' failed with {cause}")
-        self.say(f"{self.notes[-1]}; the search goes on without its result")
+        self.notes.append(f"'{self.author}' failed with {cause}")
+        self.say(f"{self.notes[-1]}; its result is lost")
 
     def summarise(self) -> None:
         workers = [

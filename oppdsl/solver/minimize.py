@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 
 from oppdsl.base.deadline import OutOfTimeError
 from oppdsl.base.diagnostics import InternalError
@@ -33,25 +33,26 @@ def workers(board: Board) -> list[Worker]:
     # Cores are small where all sites cost the same, and no PMU has to choose among its circuits.
     covering = len(set(board.costs.values())) == 1 and not model.problem.chooses_wiring
     cores_first = covering and len(model.sites.standing) >= model.settings.cores_first_from
+    # Where no prover has a head start, SCIP's model is slow to build, and the others go first.
+    scip_delay = 3 * model.settings.head_start if not wait else wait * cores_first
     return [
         AddAndPrune(board, wait if one_round else 0),
         Annealing(board, wait),
         FirstOrderBound(board, wait),
-        BranchAndCut(board, wait if cores_first else 0 if wait else 3 * model.settings.head_start),
+        BranchAndCut(board, scip_delay),
         Cores(board, 0 if cores_first else wait, share=1.5 if covering else 0.3),
         Neighbourhoods(board, wait + model.settings.head_start),
     ]
 
 
-def ladder_workers(board: Board) -> list[Worker]:
+def with_ladder(board: Board, of_whole: list[Worker]) -> list[Worker]:
     """Where wiring is a choice, the sites alone have workers too.
 
     On a large study they go first, and the others work only as far as the sites leave a gap.
     """
-    model, of_whole = board.model, workers(board)
+    model = board.model
     if not (wait := _head_start(model)):
-        model.log.author = AddAndPrune.name
-        _first_plan(board)
+        _first_plan(board, AddAndPrune.name)
     rung = Rung(board)
     of_sites, sites_wait = workers(rung.sites), _head_start(rung.sites.model)
     for worker in of_sites:
@@ -60,9 +61,10 @@ def ladder_workers(board: Board) -> list[Worker]:
         worker.attention = lambda: max(1 - rung.looseness(), 0.1)
     for worker in () if wait else of_whole:
         worker.attention = lambda: rung.looseness() ** 2
-    of_currents = FirstOrderBound(rung.measurements, wait + sites_wait, passes=1)
-    of_currents.name += " of the currents"
-    return [*of_sites, of_currents, Wiring(rung, wait + sites_wait), *of_whole]
+    if rung.measurements.costs:
+        of_sites.append(FirstOrderBound(rung.measurements, wait + sites_wait, passes=1))
+        of_sites[-1].name += " of the currents"
+    return [*of_sites, Wiring(rung, wait + sites_wait), *of_whole]
 
 
 def minimize(
@@ -78,20 +80,16 @@ def minimize(
     """
     board = Board(model, request)
     board.listeners.append(lambda kind: watch(board, kind))
-    model.log.author = "start"
-    with suppress(OutOfTimeError), model.clock.overtime():
+    with _step(model, "start"), model.clock.overtime():
         for start in starts:
             greedy.completed(board, start)
-    laddered = ladder and model.problem.chooses_wiring
-    with suppress(OutOfTimeError):
-        loop.run(board, ladder_workers(board) if laddered else workers(board))
-        if (
-            board.best is not None
-            and not board.proven
-            and request.gap < 1
-            and model.clock.remaining
-        ):
-            model.log.author = "last pruning"
+    team = workers(board)
+    if ladder and model.problem.chooses_wiring:
+        with _step(model, "start"):
+            team = with_ladder(board, team)
+    loop.run(board, team)
+    if board.best is not None and not board.proven and request.gap < 1 and model.clock.remaining:
+        with _step(model, "last pruning"):
             greedy.leave_nothing_needless(board)
     if not board.done:
         _wind_up(board)
@@ -100,17 +98,24 @@ def minimize(
     return board
 
 
+@contextmanager
+def _step(model: Model, author: str) -> Iterator[None]:
+    """For work outside the loop, which may run out of time or fail just as a task may."""
+    with suppress(OutOfTimeError), model.context.forgiving(author):
+        yield
+
+
 def _head_start(model: Model) -> int:
-    """The ticks for which SCIP works alone. Most studies need no more."""
+    """The ticks for which one prover works alone. Most studies need no more."""
     settings, sites = model.settings, len(model.sites.standing)
     if len(model.program.variables) - len(model.substations) - sites > settings.many_columns:
         return 0
     return settings.head_start + settings.head_start_per_bus * sites
 
 
-def _first_plan(board: Board) -> None:
+def _first_plan(board: Board, author: str) -> None:
     if board.solution is None:
-        with suppress(OutOfTimeError), board.model.clock.overtime():
+        with _step(board.model, author), board.model.clock.overtime():
             greedy.first_plan(board)
 
 
@@ -118,7 +123,7 @@ def _wind_up(board: Board) -> None:
     """The search was cut short, so make sure of a rough plan and a rough bound."""
     model = board.model
     model.log.author = "last resort"
-    _first_plan(board)
+    _first_plan(board, "last resort")
     if board.bound == 0 and not board.rewards:
         packed = packing_bound(model.program.rows, board.costs)
         board.raise_bound(max(packed, counting_bound(model, board.costs)))

@@ -32,7 +32,7 @@ def order_stages(model: Model, level: Level, gap: float) -> tuple[Level, tuple[P
         level = _ordered(model, level, gap)
         return level, _placements(model, level.solution)
     plan = model.sites.placement(level.solution)
-    with model.clock.overtime():
+    with model.clock.suspended():
         alone = formulate(as_planned(model.problem, plan), model.context)
     start = Level(alone.sites.solution(plan), {}, level.proven)
     ordered = _ordered(alone, start, gap if small else max(gap, _STAGE_GAP), small, held=True)
@@ -74,7 +74,7 @@ def _ordered(
 ) -> Level:
     """Most critical buses in stage 1, then in stage 2, …; then likewise most weight, least cost."""
     settled = (level.solution, frozenset[int]()) if held else None
-    with model.clock.overtime():
+    with model.clock.suspended():
         spent = add_stages(model, model.sites.open)
     if held:
         level = replace(level, solution=greedy_stages(model, level.solution))

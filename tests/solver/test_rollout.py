@@ -1,6 +1,9 @@
+from dataclasses import replace
+
 import pytest
 
-from tests.solving import solve_with
+from oppdsl.runner.task import run_task
+from tests.solving import scenario_of, solve_with, strict
 
 
 @pytest.mark.parametrize("joint", [0, 300])
@@ -26,3 +29,16 @@ def test_stages_of_money_pay_for_their_substations(solve):
     ] == [True, True]
     assert len(result.stages[0].added) == 3
     assert solve(*lines, "stages [cost 20, cost 5]").conflict[1].rule == "stages [cost 20, cost 5]"
+
+
+@pytest.mark.parametrize("prices", ["", "minimize cost; cost { substation 10; current 1 }"])
+def test_a_plan_that_used_up_all_the_time_still_gets_useful_stages(prices):
+    scenario = scenario_of(
+        f"network ieee118; zero injection auto; observe all; stages [5, 5, rest]; {prices}"
+    )
+    task = replace(scenario.task(), settings=strict(joint_stages_up_to=0))
+    clock = task.clock()
+    solved = run_task(task, clock, lambda best, _: best and clock.stop())
+    assert solved.status == "feasible"
+    assert [len(stage.added) for stage in solved.stages[:2]] == [5, 5]
+    assert solved.stages[0].verdict.observed > 25

@@ -7,7 +7,6 @@ from collections.abc import Sequence
 from typing import Any
 
 from oppdsl.base.deadline import OutOfTimeError
-from oppdsl.base.diagnostics import InternalError
 from oppdsl.solver.jobs import Job, Steps, Threads
 from oppdsl.solver.search.board import Board
 from oppdsl.solver.search.worker import Worker
@@ -65,22 +64,15 @@ class _Lane:
         return self._task is not None or bool(self._worker.attention() and self._worker.has_task())
 
     def take_turn(self) -> None:
-        self._log.author = self._worker.name
-        account, before = self._log.account(self._worker.name), self._clock.work
-        board = self._worker.board
-        standing = board.value, board.bound
-        try:
+        board, name = self._worker.board, self._worker.name
+        standing, before, ticks = (board.value, board.bound), self._clock.work, None
+        with board.model.context.forgiving(name):
             ticks = self._follow(self._job) if self._job else self._resume()
-        except (OutOfTimeError, InternalError):
-            raise
-        except Exception as failure:  # whatever it is, the other workers can go on
-            if not self._worker.model.settings.forgiving:
-                raise
-            self._log.failed(failure)
+        if ticks is None:
             self._task, self._failures, ticks = None, self._failures + 1, 0
         ticks += 1 + self._clock.work - before
         self.work += ticks
-        account.work += ticks
+        self._log.account(name).work += ticks
         self._fruitless = 0 if (board.value, board.bound) != standing else self._fruitless + ticks
         self.position += ticks / self._share()
 

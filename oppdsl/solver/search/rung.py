@@ -58,7 +58,7 @@ class Rung:
         """
         sites = self.sites
         if self.surcharge is None:
-            return 0.0
+            return float(sites.infeasible)
         if sites.done or math.isinf(self.surcharge):
             return 1.0
         unexplained = max(1.0, self.surcharge - self.measurements.bound)

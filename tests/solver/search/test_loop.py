@@ -8,12 +8,14 @@ from random import Random
 import pytest
 
 from oppdsl.runner.task import run_task
+from oppdsl.solver.heuristics import greedy
 from oppdsl.solver.jobs import Job
 from oppdsl.solver.search import loop
 from oppdsl.solver.search.board import Board
 from oppdsl.solver.search.worker import Worker
 from oppdsl.solver.workers.annealing import Annealing
 from oppdsl.solver.workers.branch_and_cut import BranchAndCut
+from oppdsl.verifier.judge import Judge
 from tests.solving import AT_ONCE, board_of, scenario_of, solve_with, strict
 
 PLAIN = "network ieee57; zero injection auto; observe all"
@@ -99,7 +101,7 @@ def test_a_worker_that_fails_costs_only_its_own_result(failing, monkeypatch):
     task = scenario_of(PLAIN).task()
     solved = run_task(replace(task, settings=strict(**AT_ONCE, forgiving=True)))
     assert (solved.status, len(solved.verdict.pmus)) == ("optimal", 11)
-    assert "the worker 'annealing' failed with" in solved.notes[0]
+    assert "'annealing' failed with" in solved.notes[0]
     assert any(solved.notes[0] in line for line in solved.log)
 
 
@@ -109,3 +111,14 @@ def test_without_the_worker_that_proves_a_plan_is_not_called_optimal(monkeypatch
     loop.run(board, [BranchAndCut(board)])
     assert (board.done, board.proven) == (False, False)
     assert "singular" in board.model.log.notes[0]
+
+
+@pytest.mark.parametrize(
+    ("owner", "name", "status", "culprit"),
+    [(greedy, "first_plan", "optimal", "add and prune"), (Judge, "verdict", "unknown", "verifier")],
+)
+def test_no_failure_ends_in_a_traceback(owner, name, status, culprit, write, cli, monkeypatch):
+    monkeypatch.setattr(owner, name, lambda *_: 1 / 0)
+    result = cli("solve", write("study.opp", PLAIN), "--json").result
+    assert (result["status"], result["verified"]) == (status, status == "optimal")
+    assert f"'{culprit}' failed with ZeroDivisionError" in result["warnings"][0]
