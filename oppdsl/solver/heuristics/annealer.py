@@ -34,13 +34,13 @@ class Annealer:
         self.board, self.model, self.random = board, board.model, random
         self._options: dict[int, list[Option]] = {}
 
-    def prepare(self, start: Solution, sweeps: int, heat: float = 1.0) -> Anneal | None:
-        """Heat a solution and cool it, in some moves for each site. None if no site is free."""
+    def prepare(self, start: Solution, heat: float) -> Anneal | None:
+        """An anneal that starts from a solution, or None if no site is free."""
         if not (options := self._options_now(start)):
             return None
         setup = setup_of(self.board, options)
         seed = self.random.getrandbits(64)
-        return Anneal(setup, [*options.values()], start, sweeps, heat, seed)
+        return Anneal(setup, [*options.values()], start, heat, seed)
 
     def _options_now(self, start: Solution) -> dict[int, list[Option]]:
         """Sites with too many wirings to list get a fresh sample each time."""
@@ -61,7 +61,6 @@ class Anneal:
         setup: Setup,
         options: list[list[Option]],
         start: Solution,
-        sweeps: int,
         heat: float,
         seed: int,
     ) -> None:
@@ -72,33 +71,34 @@ class Anneal:
         for site, own in enumerate(options):
             if present := [(len(o.columns), n) for n, o in enumerate(own) if o.columns <= start]:
                 self._start[site] = land.option_start[site] + max(present)[1]
-        fifth = max(_LEAST_CHUNKS, sweeps * len(options) // _CHUNK) // 5
+        self.sites = len(options)
+        self._setup, self._heat = setup, heat
         self._budgets, self._prohibitive = setup.budgets, land.penalty[setup.budgets]
-        self._freezing = fifth
         land.penalty[self._budgets] *= _FIRST_PENALTY
-        self._chunks = list(pairwise(_temperatures(setup, heat, fifth)))
-        self._moves = sweeps * len(options) // len(self._chunks)
 
-    def cool(self, report: Report) -> Solution:
-        start, ticks = self._start, 0
-        for done, (hot, cold) in enumerate(self._chunks, 1):
-            ticks += anneal(self._land, self._state, start, self._moves, hot, cold)
+    def cool(self, moves: int, report: Report) -> tuple[Solution, int]:
+        """Where about so many moves end, and the ticks that they took."""
+        fifth = max(_LEAST_CHUNKS, moves // _CHUNK) // 5
+        chunks = list(pairwise(_temperatures(self._setup, self._heat, fifth)))
+        start, ticks, reported = self._start, 0, 0
+        for done, (hot, cold) in enumerate(chunks, 1):
+            ticks += anneal(self._land, self._state, start, moves // len(chunks), hot, cold)
             start = start[:0]
             if self._budgets:
-                self._price_budgets(len(self._chunks) - done)
-            if ticks > _CHUNK // 2 or done == len(self._chunks):
-                report(ticks)
-                ticks = 0
+                self._price_budgets((len(chunks) - done) / fifth)
+            if ticks - reported > _CHUNK // 2 or done == len(chunks):
+                report(ticks - reported)
+                reported = ticks
         chosen = (self._options[n] for n in self._state.chosen.tolist() if n != NONE)
-        return frozenset().union(*(option.columns for option in chosen))
+        return frozenset().union(*(option.columns for option in chosen)), ticks
 
-    def _price_budgets(self, chunks_left: int) -> None:
+    def _price_budgets(self, fifths_left: float) -> None:
         """The penalty follows what a PMU is worth, so that PMUs can come before others go."""
         penalty, rows = self._land.penalty, self._budgets
         over = self._state.shortfall[rows] > 0
-        if chunks_left > self._freezing:
+        if fifths_left > 1:
             penalty[rows] *= np.where(over, _PENALTY_STEP, 1 / _PENALTY_STEP)
-        elif chunks_left > self._freezing // 2:
+        elif fifths_left > 0.5:
             penalty[rows] *= np.where(over, _PENALTY_STEP, 1)
         else:
             penalty[rows] = self._prohibitive

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+from functools import partial
 from itertools import chain, cycle
 from random import Random
 from typing import TYPE_CHECKING
 
-from oppdsl.solver.heuristics.greedy import repair
+from oppdsl.solver.heuristics.greedy import completed, thin_out
 from oppdsl.solver.jobs import Job, Steps
 from oppdsl.solver.search.board import Board
 from oppdsl.solver.search.worker import Worker
@@ -28,6 +29,8 @@ class Annealing(Worker):
         self._schedules = zip(chain(sweeps, cycle(sweeps[len(sweeps) // 2 :])), cycle(_HEATS))
         self._annealer: Annealer | None = None
         self._has_free_sites = True
+        self._checking, self._ticks_per_move = 0, 2.0
+        """The ticks that the last proposal took to check, and each move on the way to it."""
 
     def has_task(self) -> bool:
         return self._has_free_sites
@@ -39,9 +42,18 @@ class Annealing(Worker):
             from oppdsl.solver.heuristics.annealer import Annealer
 
             self._annealer = Annealer(board, Random(0))
-        if not (anneal := self._annealer.prepare(board.current(), *next(self._schedules))):
+        sweeps, heat = next(self._schedules)
+        clock, before = self.model.clock, self.model.clock.work
+        if not (anneal := self._annealer.prepare(board.current(), heat)):
             self._has_free_sites = False
             return
-        proposal = yield from Job(anneal.cool).result()
+        # Where preparing and checking an anneal take long, a shorter one is not worth them.
+        least = (clock.work - before + 2 * self._checking) / self._ticks_per_move
+        moves = max(sweeps * anneal.sites, int(least))
+        proposal, ticks = yield from Job(partial(anneal.cool, moves)).result()
         board.remember(proposal)
-        yield from repair(board, proposal)
+        before = clock.work
+        valid = completed(board, proposal)
+        self._checking, self._ticks_per_move = clock.work - before, max(ticks / moves, 0.3)
+        if valid is not None:
+            yield from thin_out(board, valid, self.model.sites.standing)
