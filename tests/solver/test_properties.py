@@ -78,6 +78,16 @@ def test_the_paths_that_only_large_grids_take_equal_brute_force_too(case):
     agrees_with_brute_force(case, **AT_ONCE, seeds=False, most_wirings=2)
 
 
+@given(drawing.studies(wired=True))
+def test_relaxing_first_equals_brute_force(case):
+    agrees_with_brute_force(case, many_columns=-1, head_start=1000, sweeps=(5, 10))
+
+
+@given(drawing.grids(most=10))
+def test_cores_first_equals_brute_force(case):
+    agrees_with_brute_force(case, cores_first_from=0)
+
+
 @MORE
 @given(drawing.studies(), st.sampled_from([Cores, FirstOrderBound]))
 def test_no_workers_bound_exceeds_the_optimum(case, worker):

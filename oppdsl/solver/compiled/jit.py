@@ -1,4 +1,4 @@
-"""How the inner loops are compiled. No other module imports Numba, and it uses no private part.
+"""How the inner loops are compiled. No other module imports Numba.
 
 An inner loop sees its arrays as bare pointers. Numba then counts no references and checks no
 negative indices, so the loop compiles several times sooner and runs faster.

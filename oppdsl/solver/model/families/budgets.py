@@ -4,11 +4,14 @@ from __future__ import annotations
 
 from oppdsl import rules
 from oppdsl.solver.model import objectives
+from oppdsl.solver.model.ladder import monotone
 from oppdsl.solver.model.model import Model
 from oppdsl.solver.model.program import Family, at_most
 from oppdsl.solver.model.shortcuts import Shortcut
 
 LIMIT = Family("limit", Shortcut.PRUNING | Shortcut.ONE_ROUND)
+
+monotone(rules.LimitPmus, rules.LimitCost)
 
 
 def add_budgets(model: Model) -> None:

@@ -2,13 +2,21 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 from oppdsl import rules
+from oppdsl.solver.model.ladder import fully_wired
 from oppdsl.solver.model.model import Model
 from oppdsl.solver.model.program import Family, at_least, at_most
 from oppdsl.solver.model.shortcuts import LISTED_IN_FULL, Shortcut
 
 AT_LEAST = Family("cover", Shortcut.ALL)
 AT_MOST = Family("cover", LISTED_IN_FULL)
+
+
+@fully_wired.register
+def _at_least(rule: rules.Cover, priced: bool) -> rules.Cover:
+    return replace(rule, exactly=False)
 
 
 def add_coverage(model: Model) -> None:

@@ -10,6 +10,7 @@ from collections.abc import Iterator, Set
 from itertools import islice
 
 from oppdsl.rules import Depth
+from oppdsl.solver.model.ladder import monotone
 from oppdsl.solver.model.model import Model, Separator
 from oppdsl.solver.model.observer import Observer
 from oppdsl.solver.model.program import Family, Row, Solution, at_least
@@ -19,6 +20,8 @@ from oppdsl.solver.observability.blind_sets import BlindSet, blind_sets_in
 DEPTH = Family("depth", Shortcut.PRUNING)
 _SEEDS_PER_BUS = 25
 _SEEDED_DEPTH = 4
+
+monotone(Depth)
 
 
 def add_depths(model: Model) -> None:

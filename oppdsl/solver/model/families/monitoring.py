@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 from oppdsl.rules import Monitor
+from oppdsl.solver.model.ladder import monotone
 from oppdsl.solver.model.model import Model
 from oppdsl.solver.model.program import Family, at_least
 from oppdsl.solver.model.shortcuts import Shortcut
 
 MONITOR = Family("monitor", Shortcut.ALL)
+
+monotone(Monitor)
 
 
 def add_monitoring(model: Model) -> None:

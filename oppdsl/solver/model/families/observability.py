@@ -12,8 +12,9 @@ from __future__ import annotations
 from collections.abc import Iterator, Set
 from functools import partial
 
-from oppdsl.rules import Observe
+from oppdsl.rules import MeasuredFlow, MeasuredInjection, Observe
 from oppdsl.solver.model.families.matching import Matching
+from oppdsl.solver.model.ladder import monotone
 from oppdsl.solver.model.model import Model, Separator
 from oppdsl.solver.model.observer import Observer
 from oppdsl.solver.model.program import Family, Row, Solution, at_least
@@ -28,6 +29,8 @@ OBSERVE_AFTER_SUBSTATION = Family("observe_after_substation_loss", Shortcut.PRUN
 
 _SEEDED_OUTAGES = 3
 """The outages around a larger blind set are too many to add before a solution needs them."""
+
+monotone(Observe, MeasuredFlow, MeasuredInjection)
 
 
 def add_observability(model: Model) -> None:

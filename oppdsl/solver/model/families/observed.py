@@ -16,7 +16,7 @@ from oppdsl.solver.observability.blind_sets import BlindSet, blind_sets_in
 OBSERVED_NEEDS_PMU = Family("observed_needs_pmu", Shortcut.PRUNING, kept_by_moves=True)
 
 _SEEDED = 3
-"""A larger blind set has many long rows, and adds little to those of the matching."""
+"""A larger blind set has many long rows, which are worth their time only to the objective."""
 
 
 def add_observed_buses(model: Model) -> None:
@@ -43,10 +43,11 @@ class ObservedBuses(Separator):
         self.observer = model.observer
         self.clock = model.clock
         self.phase = phase
+        self._is_objective = not phase.number and model.problem.goal == Goal.OBSERVED
 
     def seed(self, among: Set[int]) -> None:
         for blind in self.clock.paced(self.observer.small_blind_sets(among)):
-            if len(blind) <= _SEEDED:
+            if len(blind) <= _SEEDED or self._is_objective:
                 self._require(blind)
 
     def corrected(self, solution: Solution) -> Solution:

@@ -7,12 +7,21 @@ from collections import defaultdict
 from fractions import Fraction
 
 from oppdsl.rules import Inequality, Require, Term
+from oppdsl.solver.model.ladder import fully_wired
 from oppdsl.solver.model.model import Model
 from oppdsl.solver.model.prices import MILLION, prices_within
 from oppdsl.solver.model.program import Costs, Family, Row, at_least
 from oppdsl.solver.model.shortcuts import LISTED_IN_FULL
 
 REQUIRE = Family("require", LISTED_IN_FULL)
+
+
+@fully_wired.register
+def _unless_it_spends(rule: Require, priced: bool) -> Require | None:
+    """Free currents would break a rule that asks for a least cost."""
+    terms = (term for each in rule.inequalities() for term in each.terms)
+    spends = any(term.measure == "cost" and term.factor > 0 for term in terms)
+    return None if priced and spends else rule
 
 
 def add_requirements(model: Model) -> None:
