@@ -68,6 +68,9 @@ class Grid:
         declared = self.study.zero_injection
         return self.declared("zib") if declared and declared.rule != ZibRule.NONE else frozenset()
 
+    def warn(self, warning: Diagnostic) -> None:
+        self._warnings.append(warning)
+
     def warnings(self) -> list[Diagnostic]:
         modal = self.points.warnings() if self.selectors.attributes.from_power_flow else []
         return list(map(self._named, (*self._warnings, *self._doubtful_zibs(), *modal)))

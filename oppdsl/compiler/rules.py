@@ -7,8 +7,9 @@ from dataclasses import replace
 
 from oppdsl import rules as resolved
 from oppdsl.base.deadline import in_time
-from oppdsl.base.diagnostics import Span, error
+from oppdsl.base.diagnostics import Diagnostic, Span, error, listing
 from oppdsl.compiler import wiring
+from oppdsl.compiler.fleets import fleet
 from oppdsl.compiler.grids import Grid, sites_in
 from oppdsl.compiler.requirements import require
 from oppdsl.grid.network import Network
@@ -25,7 +26,7 @@ def resolve(rule: syntax.Rule, grids: Sequence[Grid]) -> list[resolved.Rule]:
         case syntax.Existing():
             return [wiring.existing(rule, grids)]
         case syntax.Fleet():
-            return [wiring.fleet(rule, whole)]
+            return [fleet(rule, whole, grids[0].warn)]
         case syntax.Require():
             return [require(rule, grids)]
         case syntax.LimitPmus():
@@ -57,11 +58,27 @@ def _in_state(rule: syntax.Rule, grid: Grid) -> resolved.Rule:
         case syntax.Monitor():
             return wiring.monitor(rule, grid)
         case syntax.MeasuredInjection():
-            return resolved.MeasuredInjection(*place, present(rule.buses))
+            return resolved.MeasuredInjection(*place, _metered(rule, grid))
     assert isinstance(rule, syntax.MeasuredFlow)
     ends = (grid.whole.find_corridor(a.id, b.id, a.span) for a, b in rule.branches)
     live = tuple((near, far) for near, far in ends if far in grid.network.neighbours[near])
     return resolved.MeasuredFlow(*place, frozenset(), live)
+
+
+def _metered(rule: syntax.MeasuredInjection, grid: Grid) -> resolved.Buses:
+    """A meter on one section of a merged bus says nothing of what the other sections inject."""
+    network, buses = grid.network, grid.selectors.present(rule.buses)
+    members = rule.buses.members if isinstance(rule.buses, syntax.BusList) else ()
+    named = {member.id for member in members if isinstance(member, syntax.BusName)}
+    sections = [*network.aliases.items()]
+    sections += ((network.buses[bus].id, bus) for bus in set(network.aliases.values()))
+    if partial := {bus for section, bus in sections if bus in buses and section not in named}:
+        message = f"switches merge several sections into bus {listing(network.ids(partial), 8)}"
+        remedy = "if every section there is metered, list them all by id"
+        grid.warn(
+            Diagnostic(f"{message}, so a meter there is not used", rule.span, remedy, "warning")
+        )
+    return buses - partial
 
 
 def _observe(rule: syntax.Observe, grid: Grid) -> resolved.Observe:

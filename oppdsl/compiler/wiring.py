@@ -5,26 +5,11 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 
 from oppdsl import rules as resolved
-from oppdsl.base.deadline import in_time
-from oppdsl.base.diagnostics import Mistakes, counted, error, listing, located
-from oppdsl.base.ids import BusId, parse_id
+from oppdsl.base.diagnostics import Mistakes, counted, error, listing
 from oppdsl.compiler.grids import Grid, sites_in
 from oppdsl.grid.network import Network
-from oppdsl.grid.readers.tables.layouts import Layout, open_sheet
-from oppdsl.grid.readers.tables.sheets import Record
 from oppdsl.language import syntax
 from oppdsl.problem import Problem
-
-MAX_FLEET_ROWS = 300_000
-"""More than every signal of a grid of 70,000 buses."""
-_FLEET = Layout(
-    ["bus"],
-    MAX_FLEET_ROWS,
-    bus="busid busno busnum busnumber node pmubus from frombus | id",
-    to="tobus tobusid tobusno tobusnumber farbus remotebus",
-    circuit="ckt circuitid",
-)
-_MOST_MISTAKES = 20
 
 
 def monitor(rule: syntax.Monitor, grid: Grid) -> resolved.Monitor:
@@ -67,40 +52,6 @@ def existing(rule: syntax.Existing, grids: Sequence[Grid]) -> resolved.Existing:
         message = f"no PMU of this rule can measure {listing(strays)}"
         raise error(message, rule.measuring.span, f"their circuits lead to {listing(around)}")
     return resolved.Existing(rule.text, rule.span, buses, tuple(sorted(wiring.items())))
-
-
-def fleet(rule: syntax.Fleet, whole: Network) -> resolved.Existing:
-    """With no column `to`, each PMU measures all its circuits; with one, just those listed."""
-    with located(rule.file.span):
-        sheet = open_sheet(rule.file.path, _FLEET)
-    mistakes, wiring = Mistakes(), dict[int, frozenset[int]]()
-    for record in in_time(sheet.records):
-        if record.text("scenario") != sheet.records[0].text("scenario"):
-            remedy = "keep the rows of one, or write them with 'solve --scenario NAME --sites FILE'"
-            raise error("this table holds several scenarios", record.span, remedy)
-        if len(mistakes.found) < _MOST_MISTAKES:
-            with mistakes.gathering():
-                bus, circuits = _signal(record, whole)
-                wiring[bus] = wiring.get(bus, frozenset()).union(circuits)
-    mistakes.raise_any()
-    stated = sorted(wiring.items()) if "to" in sheet.columns else []
-    return resolved.Existing(rule.text, rule.span, frozenset(wiring), tuple(stated))
-
-
-def _signal(record: Record, whole: Network) -> tuple[int, list[int]]:
-    bus, circuit = _unquoted(record.id("bus"), whole), record.text("circuit")
-    if "to" in record.cells:
-        far = _unquoted(record.id("to"), whole)
-        circuits = whole.find_circuits(bus, far, circuit and circuit.lstrip("'"), record.span)
-        return whole.find(bus, record.span), circuits
-    if circuit is not None or (record.text("signal") or "").lower() == "current":
-        raise error("this current has no 'to'", record.span, "give the bus at its far end")
-    return whole.find(bus, record.span), []
-
-
-def _unquoted(bus: BusId, whole: Network) -> BusId:
-    """A CSV schedule guards text that a spreadsheet would run with an apostrophe."""
-    return parse_id(str(bus).removeprefix("'")) if whole.lookup(bus) is None else bus
 
 
 def check_limits(problem: Problem, mistakes: Mistakes) -> None:

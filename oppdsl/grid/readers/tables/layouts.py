@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from itertools import chain, islice
 from pathlib import Path
 
@@ -128,6 +129,20 @@ def open_sheet(path: Path, layout: Layout) -> Sheet:
     raise no_header(str(path), layout)
 
 
+def fitting_sheets(path: Path, layout: Layout) -> Iterator[tuple[str, Callable[[], Sheet]]]:
+    """Each visible worksheet that fits a layout, with its name and a way to read it.
+
+    A CSV file is one sheet without a name.
+    """
+    data = read_bytes(path, MAX_GRID_BYTES)
+    for raw in raw_sheets(data, str(path)):
+        head = [] if raw.hidden else first_rows(raw)
+        if _header_in(head, layout) is not None:
+            yield "" if raw.delimiter else raw.name, partial(_below, raw, head, str(path), layout)
+            if raw.delimiter:
+                return
+
+
 def no_header(file: str, layout: Layout) -> InputError:
     example = "from, to" if layout is BRANCHES else "bus"
     remedy = f"put one in the first {HEADER_ROWS} rows, such as: {example}"
@@ -143,23 +158,31 @@ def headed(
     raw: RawSheet, head: list[tuple[int, list[str]]], file: str, layout: Layout
 ) -> Sheet | None:
     """The table, if one of its first rows, which `head` holds, is a header that fits."""
-    for number, (line, row) in enumerate(head):
-        of_branches = _named(row, BRANCHES) is not None
-        if of_branches and layout is not BRANCHES and "to" not in layout.known:
+    return None if _header_in(head, layout) is None else _below(raw, head, file, layout)
+
+
+def _header_in(head: list[tuple[int, list[str]]], layout: Layout) -> int | None:
+    for number, (_, row) in enumerate(head):
+        if _named(row, BRANCHES) and layout is not BRANCHES and "to" not in layout.known:
             return None
-        if named := _named(row, layout):
-            rest = replace(raw, rows=chain(head[number + 1 :], raw.rows))
-            sheet = below_header(
-                rest, Span(file, line), named[0], layout.required, named[1], layout.most_rows
-            )
-            width = sum(map(bool, row))
-            above = (
-                n
-                for n, cells in head[:number]
-                if sum(map(bool, cells)) > 1 and len(cells) >= width and cells[0][:1].isdigit()
-            )
-            return replace(sheet, strays=tuple(above))
+        if _named(row, layout):
+            return number
     return None
+
+
+def _below(raw: RawSheet, head: list[tuple[int, list[str]]], file: str, layout: Layout) -> Sheet:
+    number = _header_in(head, layout) or 0
+    line, row = head[number]
+    columns, copies = _named(row, layout) or ([], {})
+    rest = replace(raw, rows=chain(head[number + 1 :], raw.rows))
+    sheet = below_header(rest, Span(file, line), columns, layout.required, copies, layout.most_rows)
+    width = sum(map(bool, row))
+    above = (
+        n
+        for n, cells in head[:number]
+        if sum(map(bool, cells)) > 1 and len(cells) >= width and cells[0][:1].isdigit()
+    )
+    return replace(sheet, strays=tuple(above))
 
 
 def _named(row: list[str], layout: Layout) -> tuple[list[str], Mapping[str, str]] | None:

@@ -104,6 +104,8 @@ class RawSheet:
     notes: tuple[str, ...] = ()
     name: str = ""
     hidden: bool = False
+    delimiter: str = ""
+    """Empty for a worksheet."""
 
 
 def raw_sheets(data: bytes, file: str) -> Iterator[RawSheet]:
@@ -116,7 +118,9 @@ def raw_sheets(data: bytes, file: str) -> Iterator[RawSheet]:
     notes = (f"{file} is not UTF-8, so it was read as {CODE_PAGE}",) if assumed else ()
     for delimiter in ",;\t| ":
         mark = {",": ".", ";": ",", " ": "."}.get(delimiter)
-        yield RawSheet(_csv_rows(text, delimiter, file), mark, notes, Path(file).stem)
+        yield RawSheet(
+            _csv_rows(text, delimiter, file), mark, notes, Path(file).stem, delimiter=delimiter
+        )
 
 
 def below_header(
