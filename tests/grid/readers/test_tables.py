@@ -119,3 +119,23 @@ def test_files_past_the_limits_are_refused(refusal, monkeypatch):
     assert "unzips to more than 1 MB" in refusal(buffer.getvalue())
     monkeypatch.setattr("oppdsl.grid.sources.MAX_GRID_BYTES", 100)
     assert "larger than the limit" in refusal(MATPOWER)
+
+
+@pytest.mark.parametrize("delimiter", [",", ";", "\t", " "])
+@pytest.mark.parametrize(
+    "rows",
+    [
+        ["from,to,remark", "1,2,new", '2,3,"', '3,4,"', "4,5,old"],
+        ["from,remark,to", "1,new,2", '2,",3', '3,",4', "4,old,5"],
+        ["remark,from,to", "new,1,2", '"a,2,3', 'b",3,4', "old,4,5"],
+    ],
+)
+def test_two_stray_quotes_cannot_swallow_the_row_between_them(rows, delimiter, write, mistakes):
+    write("lines.csv", "\n".join(rows).replace(",", delimiter))
+    said = mistakes("network lines.csv; observe all", "s.opp")
+    assert "lines.csv:3: error: a quote in this row is left open" in said
+
+
+def test_a_remark_may_still_run_over_several_lines(write, solve):
+    write("lines.csv", 'from,to,remark\n1,2,"rebuilt, in\npart\n"\n2,3,old')
+    assert solve("network lines.csv", "observe all").buses == 3

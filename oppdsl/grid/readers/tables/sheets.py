@@ -152,7 +152,8 @@ def below_header(
     records, unnamed = [], False
     for line, row in in_time(rows):
         span = Span(header.file, line)
-        _refuse_open_quote(row, len(columns), span)
+        _refuse_open_quote(row, len(columns), raw.delimiter, span)
+        row = [cell.strip() for cell in row]
         unnamed |= any(
             cell and not column for column, cell in zip(columns[1:], row[1:], strict=False)
         )
@@ -177,13 +178,16 @@ def below_header(
     )
 
 
-def _refuse_open_quote(row: list[str], width: int, span: Span) -> None:
-    """A stray quote swallows the rows that follow it."""
-    for cell in (cell for cell in row if "\n" in cell):
-        later = cell.split("\n")[1:]
+def _refuse_open_quote(row: list[str], width: int, delimiter: str, span: Span) -> None:
+    """A stray quote swallows the rows that follow it, up to the next one or to the end."""
+    for place, cell in ((place, cell) for place, cell in enumerate(row) if "\n" in cell):
+        first, *later = cell.split("\n")
         like_rows = any(line.count(mark) >= max(1, width - 1) for line in later for mark in ",;\t|")
-        if like_rows or cell.endswith(_END):
-            raise error("a quote in this row is left open", span, 'close it, or write it twice: ""')
+        # Between two quotes of one column lie the rest of this row, and the start of a later one.
+        around = delimiter and (first.count(delimiter), later[-1].count(delimiter))
+        if like_rows or cell.endswith(_END) or (width > 1 and around == (width - 1 - place, place)):
+            remedy = 'close it within the row, or write it twice: ""'
+            raise error("a quote in this row is left open", span, remedy)
 
 
 def _id_reader(cells: list[str], mark: str | None) -> Callable[[str], BusId]:
@@ -233,11 +237,16 @@ def _csv_rows(text: str, delimiter: str, file: str) -> Rows:
     try:
         for row in reader:
             if row != [_END]:
-                yield line, _within_limit([cell.strip() for cell in row])
+                yield line, _within_limit([_trimmed(cell, delimiter) for cell in row])
             line = reader.line_num + 1
     except csv.Error as failure:
         span = Span(file, line)
         raise error(f"cannot read this row: {failure}", span, "is a quote left open?") from None
+
+
+def _trimmed(cell: str, delimiter: str) -> str:
+    """A line break at its edge stays where the cell could be rows that a quote has swallowed."""
+    return cell if "\n" in cell and delimiter in cell else cell.strip()
 
 
 def _within_limit(cells: list[str]) -> list[str]:
