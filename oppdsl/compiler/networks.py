@@ -80,7 +80,8 @@ def _identity(part: Part) -> Hashable:
     if sources.is_case_name(part.name):
         return part.name
     with suppress(OSError, ValueError):  # so that an editor notices a grid that was saved again
-        return os.path.abspath(part.path), os.stat(part.path).st_mtime_ns
+        files = [part.path, *sorted(part.path.iterdir() if part.path.is_dir() else ())]
+        return os.path.abspath(part.path), *(os.lstat(each.resolve()).st_mtime_ns for each in files)
     return os.path.abspath(part.path)
 
 

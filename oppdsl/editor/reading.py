@@ -30,9 +30,12 @@ class Reader:
         # Outages can take minutes, so the editor's attributes are those of the intact grid.
         self._networks = Networks(OutagePolicy(spread=lambda *_: []))
 
-    def read(self, path: Path, text: str) -> Reading:
+    def read(self, path: Path, text: str, language: str | None = None) -> Reading:
+        """`language` is the editor's name for the syntax."""
         mistakes, warnings, grids = Mistakes(), list[Diagnostic](), list[Grid]()
-        study = _salvaged(path, text.replace("\r\n", "\n").replace("\ufeff", " "), mistakes)
+        study = _salvaged(
+            path, with_line_feeds(text).replace("\ufeff", " "), syntax_of(path, language), mistakes
+        )
         for scenario in [*all_scenarios(study).values()][:_MOST_SCENARIOS] if study else ():
             try:
                 compiled = compile_scenario(scenario, self._networks)
@@ -47,15 +50,22 @@ class Reader:
         return Reading(list(dict.fromkeys([*mistakes.found, *warnings])), grids)
 
 
-def syntax_of(path: Path) -> str:
-    return path.suffix.lower() if path.suffix.lower() in SUFFIXES else ".opp"
+def with_line_feeds(text: str) -> str:
+    return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
-def _salvaged(path: Path, text: str, mistakes: Mistakes) -> Study | None:
+def syntax_of(path: Path, language: str | None) -> str:
+    """A file's suffix decides, as for `check`. A buffer without one has only its language."""
+    if path.suffix.lower() in SUFFIXES:
+        return path.suffix.lower()
+    return ".yaml" if "yaml" in (language or "").lower() else ".opp"
+
+
+def _salvaged(path: Path, text: str, syntax: str, mistakes: Mistakes) -> Study | None:
     """Where the text cannot be read at all, it is tried again without the lines at fault."""
     lines, found = text.split("\n"), mistakes
     for _ in range(_MOST_BLANKED):
-        if study := load_study(Source(path, "\n".join(lines), syntax_of(path)), found):
+        if study := load_study(Source(path, "\n".join(lines), syntax), found):
             return study
         spans = [each.span for each in found.found if each.span and each.span.file == str(path)]
         for span in spans:

@@ -17,7 +17,7 @@ from oppdsl.base.diagnostics import Diagnostic
 from oppdsl.compiler.grids import Grid
 from oppdsl.editor.completion import suggestions
 from oppdsl.editor.hovering import hover_text
-from oppdsl.editor.reading import Reader, syntax_of
+from oppdsl.editor.reading import Reader, syntax_of, with_line_feeds
 
 _PAUSE_SECONDS = 0.15
 _KINDS = {
@@ -58,9 +58,11 @@ class _Studies:
     async def complete(self, asked: types.CompletionParams) -> list[types.CompletionItem]:
         document, place = self._place(asked.text_document.uri, asked.position)
         lines = [*document.lines, ""][: place.line + 1]
-        before = "".join([*lines[:-1], lines[-1][: place.character]]).replace("\r", "")
+        before = with_line_feeds("".join([*lines[:-1], lines[-1][: place.character]]))
         grids = self._grids.get(document.uri) or await self._settled(document.uri)
-        found = suggestions(before, syntax_of(_path(document)) != ".opp", grids)
+        found = suggestions(
+            before, syntax_of(_path(document), document.language_id) != ".opp", grids
+        )
         return [
             types.CompletionItem(s.text, kind=_KINDS[s.kind], detail=s.meaning or s.kind)
             for s in found
@@ -81,7 +83,9 @@ class _Studies:
         await asyncio.sleep(_PAUSE_SECONDS)
         document = self._server.workspace.get_text_document(uri)
         reading = await asyncio.wrap_future(
-            self._thread.submit(self._reader.read, _path(document), document.source)
+            self._thread.submit(
+                self._reader.read, _path(document), document.source, document.language_id
+            )
         )
         if reading.grids:
             self._grids[uri] = reading.grids
@@ -123,7 +127,7 @@ def serve() -> None:
 
 
 def _path(document: TextDocument) -> Path:
-    return Path(document.path or "untitled.opp")
+    return Path(document.path or "untitled")
 
 
 def _shown(found: Diagnostic, document: TextDocument) -> types.Diagnostic:

@@ -2,6 +2,7 @@
 
 import asyncio
 import json
+import os
 import re
 import sys
 from pathlib import Path
@@ -20,7 +21,7 @@ OPP = 'network ieee14\nlet big = load >= 40\nstudy "😀"; observe big or bgi\n'
 YAML = "network: ieee14\nsets: {big: load >= 40}\nrules:\n  - observe big or bgi\n"
 
 
-async def converse(uri, text):
+async def converse(uri, text, language="opp"):
     client, published = LanguageClient("test", "1"), asyncio.Queue()
     client.feature(types.TEXT_DOCUMENT_PUBLISH_DIAGNOSTICS)(
         lambda params: published.put_nowait(params)
@@ -36,7 +37,7 @@ async def converse(uri, text):
         client.text_document_did_change(types.DidChangeTextDocumentParams(versioned, change))
         return (await published.get()).diagnostics
 
-    item = types.TextDocumentItem(uri, "opp", 1, text)
+    item = types.TextDocumentItem(uri, language, 1, text)
     client.text_document_did_open(types.DidOpenTextDocumentParams(item))
     (mistake,) = (await published.get()).diagnostics
     start = len(text.splitlines()[row].encode("utf-16-le")) // 2 - 3
@@ -106,3 +107,21 @@ def test_the_textmate_grammar_colours_every_verb():
     patterns = [re.compile(each["match"]) for each in grammar["patterns"]]
     verbs = next(p for p in patterns if "observe|" in p.pattern)
     assert [verb for verb in RULE_VERBS if not verbs.match(f"{verb} all")] == []
+
+
+@pytest.mark.parametrize("end", ["\r", "\r\n"])
+def test_any_line_end_will_do(end):
+    assert not Reader().read(Path("a.opp"), f"network ieee14{end}observe all{end}").diagnostics
+
+
+def test_a_buffer_without_a_name_goes_by_its_language():
+    asyncio.run(asyncio.wait_for(converse("untitled:Untitled-1", YAML, "yaml"), 60))
+
+
+def test_a_folder_of_tables_is_read_anew_once_a_table_is_edited(write):
+    reader, sizes = Reader(), []
+    for second, rows in enumerate(["1,2", "1,2\n2,3"], 1):
+        os.utime(write("grid/branches.csv", f"from,to\n{rows}"), (second, second))
+        (grid,) = reader.read(Path("a.opp"), "network grid; observe all").grids
+        sizes.append(len(grid.network.buses))
+    assert sizes == [2, 3]
