@@ -32,7 +32,9 @@ def workers(board: Board) -> list[Worker]:
     one_round = board.permits(Shortcut.ONE_ROUND) and model.sites.plain
     # Cores are small where all sites cost the same, and no PMU has to choose among its circuits.
     covering = len(set(board.costs.values())) == 1 and not model.problem.chooses_wiring
-    cores_first = covering and len(model.sites.standing) >= model.settings.cores_first_from
+    large = len(model.sites.standing) >= model.settings.cores_first_from
+    # Failures bring many more rows, most of which SCIP is spared by the reductions.
+    cores_first = covering and large and board.permits(Shortcut.PRESOLVE)
     # Where no prover has a head start, SCIP's model is slow to build, and the others go first.
     scip_delay = 3 * model.settings.head_start if not wait else wait * cores_first
     return [

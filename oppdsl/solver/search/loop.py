@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import time
 from collections.abc import Sequence
 from typing import Any
@@ -30,7 +31,7 @@ def run(board: Board, workers: Sequence[Worker]) -> None:
                 return
             lane = min(ready, key=lambda lane: lane.position)
             now = lane.position
-            lane.take_turn()
+            lane.take_turn(sum(other.share for other in ready if other is not lane))
     except OutOfTimeError:
         pass
     finally:
@@ -63,7 +64,8 @@ class _Lane:
         self.position = max(self.position, now)
         return self._task is not None or bool(self._worker.attention() and self._worker.has_task())
 
-    def take_turn(self) -> None:
+    def take_turn(self, others: float) -> None:
+        """It gets no more than the share of all `others`, since it cannot use a second core."""
         board, name = self._worker.board, self._worker.name
         standing, before, ticks = (board.value, board.bound), self._clock.work, None
         with board.model.context.forgiving(name):
@@ -74,12 +76,14 @@ class _Lane:
         self.work += ticks
         self._log.account(name).work += ticks
         self._fruitless = 0 if (board.value, board.bound) != standing else self._fruitless + ticks
-        self.position += ticks / self._share()
+        self.position += ticks / min(self.share, others or math.inf)
 
-    def _share(self) -> float:
+    @property
+    def share(self) -> float:
         """It shrinks while the worker gains nothing, but never to nothing."""
         fading = min(1 + self._fruitless / _PATIENCE, self._worker.fading)
-        return self._worker.share * max(self._worker.attention(), _LEAST_ATTENTION) / fading
+        own = self._worker.share * (self._worker.in_jobs if self._job else 1)
+        return own * max(self._worker.attention(), _LEAST_ATTENTION) / fading
 
     def _resume(self) -> int:
         account, started = self._log.account(self._worker.name), time.monotonic()

@@ -13,6 +13,8 @@ class Worker(ABC):
     name: str
     share: float = 1.0
     """How much work it gets beside the others."""
+    in_jobs: float = 1.0
+    """Multiplies that share while its work is in a job, and so keeps no other worker waiting."""
     fading: float = 4.0
     """By how much its share may shrink while it improves nothing."""
     delay: int = 0

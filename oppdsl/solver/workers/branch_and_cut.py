@@ -22,6 +22,7 @@ class BranchAndCut(Worker):
 
     name = "branch and cut"
     share = 1.3
+    in_jobs = 2.5
     fading = 2.0
 
     def __init__(self, board: Board, delay: int = 0) -> None:
