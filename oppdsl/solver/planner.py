@@ -65,9 +65,8 @@ class Planner:
         clock = self.context.clock
         model.log.say(f"seeking {_AIMS[problem.goal]}")
         tie_breaks = previous or alternatives or problem.goals[1:]
-        with clock.leaving(
-            (1 - _FIRST_SHARE) * clock.remaining if tie_breaks else self._for_stages
-        ):
+        kept = (1 - _FIRST_SHARE) * clock.remaining if tie_breaks else self._for_stages
+        with clock.leaving(kept):
             board = self._first_level(starts)
         if isinstance(board, Board) and not board.done and board.best is None and clock.remaining:
             board = self._first_level(starts, board.bound)

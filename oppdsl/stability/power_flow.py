@@ -19,6 +19,10 @@ _ROUGHLY = 1e-4
 """Close enough to tell which reactive limits are passed."""
 _MOST_ITERATIONS = 25
 _MOST_SWITCHINGS = 60
+_SUSPECT, _UNLIKELY = 0.8, 0.5
+"""Below these voltages, other starts are tried too, and the user is told."""
+_WIDEST_ANGLE = np.radians(25)
+"""Across the impedance of a shifting transformer, in a state that is worth starting from."""
 _QUICK = 0.1
 """While the mismatch shrinks by this factor, the Jacobian's factors are used again."""
 
@@ -112,15 +116,32 @@ class Equations:
 
 
 def cold_start(system: System, loading: float, q_limits: bool) -> State:
-    """Solve from the file's voltages, or else from a linear estimate, or else from flat."""
-    failures = []
+    """Solve from the file's voltages, or else from a linear estimate, or else from flat.
+
+    The equations have lower, unstable solutions too. So one with a low voltage is taken only if no
+    other start ends higher, and then with a note.
+    """
+    failures, found = [], list[tuple[float, int, State]]()
     for voltage in _guesses(system, loading):
         guess = State(loading, voltage, np.full(len(voltage), np.nan))
         try:
-            return solve(system, guess, q_limits, patient=True)
+            state = solve(system, guess, q_limits, patient=True)
         except DivergedError as failure:
             failures.append(failure)
-    raise min(failures, key=lambda failure: failure.mismatch)
+            continue
+        magnitudes = np.where(system.energised, np.abs(state.voltage), np.inf)
+        if magnitudes.min() >= _SUSPECT:
+            return state
+        found.append((float(magnitudes.min()), int(magnitudes.argmin()), state))
+    if not found:
+        raise min(failures, key=lambda failure: failure.mismatch)
+    lowest, bus, state = max(found, key=lambda each: round(each[0], 3))
+    if lowest < _UNLIKELY:
+        system.notes.append(
+            f"the power flow has {lowest:.2f} p.u. at bus {system.network.buses[bus].id}, which "
+            "may be its lower, unstable solution; check the taps and shifts there"
+        )
+    return state
 
 
 def solve(system: System, guess: State, q_limits: bool, patient: bool = False) -> State:
@@ -191,10 +212,18 @@ def _newton(system: System, state: State, tolerance: float, patient: bool) -> St
 
 def _guesses(system: System, loading: float) -> Iterator[Complex]:
     stored = np.array([bus.voltage or 1 for bus in system.network.buses], dtype=complex)
-    yield stored
+    across = [
+        stored[branch.start] / stored[branch.end] / np.exp(1j * np.radians(branch.shift))
+        for branch in system.network.branches
+        if branch.shift
+    ]
+    # A file that was never solved has no angles for its shifts, and would lead to a lower solution.
+    carries_shifts = bool(np.all(np.abs(np.angle(across)) < _WIDEST_ANGLE))
+    yield from [stored] * carries_shifts
     own = np.where(system.controls.controlling, system.controls.own_setpoint, 1)
     flat = own * np.exp(1j * np.angle(stored) * system.slack)
     yield from _dc_estimate(system, flat, loading)
+    yield from [stored] * (not carries_shifts)
     yield flat
 
 

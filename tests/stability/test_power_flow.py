@@ -1,8 +1,11 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from pypower.api import ppoption, runpf
 
 from oppdsl import InputError
+from oppdsl.grid.elements import Branch, Bus, Generator
 from oppdsl.grid.readers.matpower.script import read_script
 from oppdsl.grid.sources import _package_case, open_network
 from oppdsl.stability.continuation import nose_curve, operating_point
@@ -99,3 +102,38 @@ def test_a_base_case_past_collapse_gives_a_negative_loading(write):
 def test_a_case_that_never_converges_names_the_worst_bus(write):
     with pytest.raises(InputError, match="does not converge; the worst bus is"):
         ours(write("wild.m", MATPOWER.replace(" 5 20 0", " 5 90000 0")))
+
+
+def feeder(shift=0.0, stored=None):
+    """A load of 0.4 p.u. at unity power factor, behind a reactance of 0.2."""
+    buses = Bus(1, slack=True), Bus(2, load=40, voltage=stored)
+    branches = (Branch(0, 1, 0.2j, shift=shift, transformer=True),)
+    return System(
+        replace(
+            open_network("ieee14"),
+            buses=buses,
+            branches=branches,
+            generators=(Generator(0, setpoint=1.0),),
+        )
+    )
+
+
+UPPER, LOWER = (np.sqrt(0.5 + sign * np.sqrt(0.25 - 0.08**2)) for sign in (1, -1))
+
+
+@pytest.mark.parametrize("shift", range(-180, 181, 30))
+def test_any_phase_shift_ends_at_the_upper_solution(shift):
+    assert abs(operating_point(feeder(shift), 0, False).voltage[1]) == pytest.approx(UPPER)
+
+
+def test_a_file_that_stores_the_lower_solution_still_ends_at_the_upper_one():
+    system = feeder(stored=LOWER * np.exp(-1j * np.arcsin(0.08 / LOWER)))
+    assert abs(operating_point(system, 0, False).voltage[1]) == pytest.approx(UPPER)
+    assert not system.notes
+
+
+def test_a_very_low_voltage_gets_a_note():
+    network = feeder().network
+    system = System(replace(network, branches=(network.branches[0]._replace(ratio=2.2),)))
+    assert abs(operating_point(system, 0, False).voltage[1]) < 0.5
+    assert "at bus 2, which may be its lower, unstable solution" in system.notes[0]
