@@ -81,12 +81,12 @@ class Derivation:
     def without_pmus(self, *pmus: int) -> Derivation:
         after = Derivation(self.relations, self.wiring, self.watchers, self, self.lost.union(pmus))
         doubtful = set[int]().union(*map(self.resting_on, pmus))
-        after._derive(self._with_unknowns(doubtful) if self.relations.together else doubtful)
+        after._derive(doubtful)
         return after
 
     def without_branch(self, branch: int, doubtful: set[int]) -> Derivation:
         after = Derivation(self.relations, self.wiring, self.watchers, self, self.lost, branch)
-        after._derive(self._with_unknowns(doubtful))
+        after._derive(doubtful)
         return after
 
     def resting_on(self, pmu: int) -> set[int]:
@@ -143,21 +143,24 @@ class Derivation:
         return region
 
     def _derive(self, unknown: set[int]) -> None:
+        """A bus that was unknown before may follow too, since an outage shortens relations."""
+        if self.relations.together and self._earlier:
+            unknown = self._with_unknowns(unknown)
         self._own.update(dict.fromkeys(sorted(unknown)))
         for bus in self._own:
             for pmu in self.watchers[bus]:
                 if pmu not in self.lost and self._still_sees(pmu, bus):
                     self._record(bus, Reason(pmu), unknown)
                     break
-        queue = deque(self._relations_of(unknown))
+        queue = deque([*self._relations_of(unknown), *self.relations.across(self.opened)])
         while queue:
             relation = queue.popleft()
             buses = self.relations.buses(relation, self.opened)
             missing = [bus for bus in buses if bus in unknown]
-            if len(missing) != 1 or not self.relations.may_yield(relation, missing[0]):
-                continue
-            if all(self.reasons[bus] for bus in buses if bus != missing[0]):
-                inputs = tuple(sorted(set(buses) - unknown))
+            if len(missing) < 2 and self._earlier:
+                missing = [bus for bus in buses if self.reasons[bus] is None]
+            if len(missing) == 1 and self.relations.may_yield(relation, missing[0]):
+                inputs = tuple(sorted(bus for bus in buses if bus != missing[0]))
                 self._record(missing[0], Reason(None, (relation,), inputs), unknown)
                 queue += self.relations.holding[missing[0]]
         if self.relations.together:
@@ -182,7 +185,7 @@ class Derivation:
         return sorted({relation for bus in buses for relation in self.relations.holding[bus]})
 
     def _record(self, bus: int, reason: Reason, unknown: set[int]) -> None:
-        unknown.remove(bus)
+        unknown.discard(bus)
         self._own[bus] = reason
         if reason.pmu is not None:
             self._measured[reason.pmu].append(bus)

@@ -82,6 +82,8 @@ class Relations:
     def _far_ends(self, relation: Relation, opened: int | None) -> list[int]:
         flow = relation.kind == "measured flow"
         ends = [relation.towards] if flow else self.network.neighbours[relation.bus]
+        if opened is None or relation.bus not in self.network.branches[opened][:2]:
+            return list(ends)
         return [other for other in ends if self.joined(relation.bus, other, opened)]
 
 
