@@ -1,4 +1,4 @@
-"""The diagonal of a sparse matrix's inverse, at about the cost of its factorisation."""
+"""Some entries of a sparse matrix's inverse, at about the cost of its factorisation."""
 
 from __future__ import annotations
 
@@ -19,6 +19,11 @@ _MOST_PAIRS = 1_000_000
 
 
 def inverse_diagonal(factors: SuperLU[Any]) -> Values:
+    places = np.arange(factors.shape[0])
+    return inverse_entries(factors, places, places)
+
+
+def inverse_entries(factors: SuperLU[Any], down: Indices, across: Indices) -> Values:
     """Takahashi's recurrence, from the root of the elimination tree down.
 
     With A = L·D·U and Z = A⁻¹, and S the later rows and columns that pivot j touches:
@@ -30,12 +35,12 @@ def inverse_diagonal(factors: SuperLU[Any]) -> Values:
     upper = sparse.coo_array(sparse.triu(sparse.diags_array(1 / pivots) @ factors.U, 1))
     lower.eliminate_zeros()
     upper.eliminate_zeros()
-    # Where the diagonal of the original matrix's inverse falls once it is permuted.
-    rows, columns = factors.perm_c.astype(np.int64), factors.perm_r.astype(np.int64)
+    # Where those entries fall once the matrix is permuted.
+    rows, columns = factors.perm_c[down].astype(np.int64), factors.perm_r[across].astype(np.int64)
     ends = np.minimum(rows, columns), np.maximum(rows, columns)
-    asked = sparse.coo_array((np.ones(size), ends), shape=(size, size))
+    asked = sparse.coo_array((np.ones(len(rows)), ends), shape=(size, size))
     pattern = _Pattern(sparse.csr_array(abs(lower) + abs(upper) + asked))
-    down, across = pattern.values_of(lower), pattern.values_of(upper)
+    of_lower, of_upper = pattern.values_of(lower), pattern.values_of(upper)
 
     inverse = np.zeros(2 * len(pattern.others) + size, pivots.dtype)
     inverse[-size:] = 1 / pivots
@@ -46,10 +51,12 @@ def inverse_diagonal(factors: SuperLU[Any]) -> Values:
         partners, first_pairs = _ranges(pattern.starts[owners], pattern.lengths[owners])
         a, b = np.repeat(pattern.others[entries], pattern.lengths[owners]), pattern.others[partners]
         known = pattern.places(a, b)
-        below = -np.add.reduceat(inverse[known] * down[partners], first_pairs)
-        beside = -np.add.reduceat(inverse[pattern.mirrored(known)] * across[partners], first_pairs)
+        below = -np.add.reduceat(inverse[known] * of_lower[partners], first_pairs)
+        beside = -np.add.reduceat(
+            inverse[pattern.mirrored(known)] * of_upper[partners], first_pairs
+        )
         inverse[2 * entries], inverse[2 * entries + 1] = beside, below
-        inverse[batch - size] -= np.add.reduceat(across[entries] * below, first_entries)
+        inverse[batch - size] -= np.add.reduceat(of_upper[entries] * below, first_entries)
     return inverse[pattern.places(rows, columns)]
 
 

@@ -14,9 +14,10 @@ from oppdsl.results.verdict import Accuracy, Failure
 from oppdsl.rules import Observe, Wiring
 from oppdsl.verifier.contingencies import after_outage
 from oppdsl.verifier.estimator import Estimator
-from oppdsl.verifier.events import errors_after, events_of, signals_of
+from oppdsl.verifier.events import Event, errors_after, events_of, signals_of
 from oppdsl.verifier.readings import Readings, Signal
 from oppdsl.verifier.relations import Relations
+from oppdsl.verifier.screening import suspects
 from oppdsl.verifier.wiring import DeviceNames
 
 USABLE = 0.01
@@ -57,15 +58,12 @@ class Errors:
 
     def failures(self, rule: Observe, buses: Set[int], bound: float) -> dict[int, Failure]:
         """For each bus that one of the rule's failures takes past the bound, the worst of those."""
-        network, direct = self.network, self._given_directly(buses, bound)
-        always, names = buses - direct.keys(), DeviceNames(self.problem, self.wiring)
+        network, names = self.network, DeviceNames(self.problem, self.wiring)
+        events = list(events_of(rule, self.problem, self.wiring))
+        at_risk = suspects(self.estimator, events, self._exposed(buses, bound, events), bound)
         found: dict[int, Failure] = {}
-        for event in events_of(rule, self.problem, self.wiring):
-            near = {far for bus, _ in event.lost for far in (bus, *network.neighbours[bus])}
-            hit = (
-                b for b in near & direct.keys() if not any(map(event.lost.isdisjoint, direct[b]))
-            )
-            if not (order := sorted(always.union(hit) - event.spared)):
+        for event, exposed in zip(events, at_risk, strict=True):
+            if not (order := [bus for bus in exposed if bus not in event.spared]):
                 continue
             errors = errors_after(self.estimator, event, order, bound)
             for place in (errors > bound * _ROUND_OFF).nonzero()[0]:
@@ -76,6 +74,16 @@ class Errors:
                         failure = after_outage(network, bus, event.opened)
                     found[bus] = replace(failure, error=error)
         return found
+
+    def _exposed(self, buses: Set[int], bound: float, events: list[Event]) -> list[int]:
+        """Without the buses that, whatever fails, some PMU still gives well enough by itself."""
+        direct, neighbours = self._given_directly(buses, bound), self.network.neighbours
+        exposed = set(buses) - direct.keys()
+        for event in events:
+            near = {far for bus, _ in event.lost for far in (bus, *neighbours[bus])}
+            hit = near & direct.keys()
+            exposed.update(b for b in hit if not any(map(event.lost.isdisjoint, direct[b])))
+        return sorted(exposed)
 
     def _given_directly(self, buses: Set[int], bound: float) -> dict[int, list[set[Signal]]]:
         """For some of the buses, the signals of a PMU that by themselves keep the bound."""

@@ -27,6 +27,7 @@ from oppdsl.verifier.relations import Relation, Relations
 
 Real = NDArray[np.float64]
 Complex = NDArray[np.complex128]
+Indices = NDArray[np.int64]
 
 _BATCH = 128
 _SCALE = 1e3
@@ -73,14 +74,14 @@ class Estimator:
         self._place = {key: place for place, key in enumerate(unknowns)}
         self._doubts = np.arange(len(unknowns) - len(doubts), len(unknowns))
         self._row_of = {key: row for row, key in enumerate(rows, len(unknowns))}
-        self._rows, self._size = list(rows.values()), len(unknowns) + len(rows)
+        self._rows, self.size = list(rows.values()), len(unknowns) + len(rows)
         self._factorise()
 
     @cached_property
     def errors(self) -> Real:
         """For each bus; infinite where the measurements do not determine it."""
         errors, count = np.full(len(self._problem.network.buses), math.inf), len(self._determined)
-        diagonal = self._diagonal()[:count]
+        diagonal = self._entries(np.arange(count), np.arange(count))
         # The true diagonal is real, so an imaginary part betrays round-off.
         doubtful = np.abs(diagonal.imag) >= _DOUBT * diagonal.real
         errors[self._determined] = np.sqrt(np.abs(diagonal.real) / _SCALE)
@@ -92,7 +93,7 @@ class Estimator:
         """More closely, as the norm of each bus's gains: a sum of squares cannot cancel."""
         errors = np.full(len(buses), math.inf)
         known = [n for n, bus in enumerate(buses) if self._is_determined(bus)]
-        for batch in _batches(known):
+        for batch in batches(known):
             gains = self._gains([buses[n] for n in batch])
             errors[batch] = np.linalg.norm(gains, axis=0)
         return errors
@@ -115,19 +116,34 @@ class Estimator:
         left = [signal for signal in self._signals if signal not in lost]
         return Estimator(self._problem, left, self._relations, opened)
 
+    def rows_taken(self, lost: Set[Signal], opened: int | None) -> list[int]:
+        taken: list[Signal | Relation] = [*lost, *self._relations.across(opened)]
+        return sorted(self._row_of[each] for each in taken if each in self._row_of)
+
+    def gains_on_rows(self, buses: Sequence[int]) -> tuple[Complex, Real]:
+        """Gᴴ of some determined buses, over all rows; and their variances."""
+        columns = self._columns(self.places(buses))
+        variances = self._deviations**2 @ np.abs(columns) ** 2
+        return self._scales[:, None] * columns, variances
+
+    def residuals(self, groups: Sequence[Indices]) -> list[Complex]:
+        """For each line of some tables of rows, the covariance Λ of those rows' residuals."""
+        down = np.concatenate([np.repeat(group, group.shape[1]) for group in groups])
+        across = np.concatenate([np.tile(group, group.shape[1]).ravel() for group in groups])
+        flat = -_SCALE * self._scales[down] * self._entries(down, across) * self._scales[across]
+        shapes = [(*group.shape, group.shape[1]) for group in groups]
+        pieces = np.split(flat, np.cumsum(list(map(math.prod, shapes)))[:-1])
+        return [piece.reshape(shape) for piece, shape in zip(pieces, shapes, strict=True)]
+
     def change(self, lost: Set[Signal], opened: int | None) -> Change:
         count, across = len(self._place), self._relations.across(opened)
         used = [each for each in across if each in self._row_of]
-        taken: list[Signal | Relation] = [*lost, *used]
-        rows = sorted(self._row_of[each] for each in taken)
-        # An exact equation has no deviation, so it goes by that of a measured current.
-        scales = np.where(
-            self._deviations[rows], self._deviations[rows], Noise.USUAL / self._lengths[rows]
-        )
+        rows = self.rows_taken(lost, opened)
+        scales = self._scales[rows]
         columns = self._columns(rows) * scales
         back = [r for each in used if (r := self._readings.of_relation(each, opened)).form]
         known = [each for each in back if all(key in self._place for key in each.form)]
-        added = np.zeros((len(known), self._size), dtype=complex)
+        added = np.zeros((len(known), self.size), dtype=complex)
         for row, reading in zip(added, known, strict=True):
             row[self.places(list(reading.form))] = list(reading.form.values())
         lengths = np.linalg.norm(added, axis=1)
@@ -152,17 +168,21 @@ class Estimator:
     def _factorise(self) -> None:
         """Each row is scaled to a length of 1."""
         place, count, forms = self._place, len(self._place), [each.form for each in self._rows]
-        numbers = np.repeat(np.arange(count, self._size), list(map(len, forms)))
+        numbers = np.repeat(np.arange(count, self.size), list(map(len, forms)))
         places = np.array([place.get(key, -1) for form in forms for key in form], dtype=np.intp)
         terms = np.array([term for form in forms for term in form.values()], dtype=complex)
         numbers, places, terms = (each[places >= 0] for each in (numbers, places, terms))
-        self._lengths, self._deviations = np.zeros(self._size), np.zeros(self._size)
+        self._lengths, self._deviations = np.zeros(self.size), np.zeros(self.size)
         np.hypot.at(self._lengths, numbers, np.abs(terms))
         self._deviations[count:] = [each.deviation for each in self._rows] / self._lengths[count:]
+        # An exact equation has no deviation, so its residual goes by that of a measured current.
+        self._scales = self._deviations.copy()
+        exact = count + np.flatnonzero(self._deviations[count:] == 0)
+        self._scales[exact] = Noise.USUAL / self._lengths[exact]
         self._deviations[self._doubts] = 1 / _SCALE
         terms, own = (
             terms / self._lengths[numbers],
-            np.append(self._doubts, range(count, self._size)),
+            np.append(self._doubts, range(count, self.size)),
         )
         diagonal = (
             _SCALE * self._deviations[own.astype(np.intp)] ** 2 * np.where(own < count, 1, -1)
@@ -171,15 +191,15 @@ class Estimator:
         down = np.concatenate([own, places, numbers]).astype(np.intp)
         values = np.concatenate([diagonal, terms, terms.conj()])
         self._inverse: Complex | None = None
-        if self._size <= self._dense_up_to:
-            dense = np.zeros((self._size, self._size), dtype=complex)
+        if self.size <= self._dense_up_to:
+            dense = np.zeros((self.size, self.size), dtype=complex)
             dense[across, down] = values
             self._inverse = np.asarray(np.linalg.inv(dense), dtype=complex)
             return
         from scipy.sparse import csc_array
         from scipy.sparse.linalg import splu
 
-        shape = self._size, self._size
+        shape = self.size, self.size
         self._factors: Any = splu(
             csc_array((values, (across, down)), shape=shape), relax=1, panel_size=1
         )
@@ -187,7 +207,7 @@ class Estimator:
     def _columns(self, places: Sequence[int]) -> Complex:
         if self._inverse is not None:
             return self._inverse[:, places]
-        units = np.zeros((self._size, len(places)), dtype=complex, order="F")
+        units = np.zeros((self.size, len(places)), dtype=complex, order="F")
         units[places, np.arange(len(places))] = 1
         return self._solve(units)
 
@@ -196,13 +216,13 @@ class Estimator:
             return self._inverse @ right
         return np.asarray(self._factors.solve(right)) if right.size else right
 
-    def _diagonal(self) -> Complex:
+    def _entries(self, down: Indices, across: Indices) -> Complex:
         if self._inverse is not None:
-            return self._inverse.diagonal()
-        from oppdsl.base.inverse import inverse_diagonal
+            return self._inverse[down, across]
+        from oppdsl.base.inverse import inverse_entries
 
-        return inverse_diagonal(self._factors)
+        return inverse_entries(self._factors, down, across)
 
 
-def _batches(items: list[int]) -> Iterator[list[int]]:
+def batches(items: list[int]) -> Iterator[list[int]]:
     return (items[start : start + _BATCH] for start in range(0, len(items), _BATCH))

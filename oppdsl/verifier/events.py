@@ -23,7 +23,7 @@ from oppdsl.verifier.readings import Signal
 
 _CRITICAL = 1e-7
 """A residual with less than this share of its measurement's variance is not trusted."""
-_LEAST_SHARE = 1e-18
+LEAST_SHARE = 1e-18
 _CLOSE = 1e-3
 
 
@@ -82,7 +82,7 @@ def errors_after(intact: Estimator, event: Event, buses: Sequence[int], bound: f
         shares, directions = lengths**2, turns.conj().T
     along = np.abs(gains @ directions) ** 2
     sure = variances + (along[:, shares >= trusted] / shares[shares >= trusted]).sum(axis=1)
-    hidden = along[:, shares < trusted].sum(axis=1) / _LEAST_SHARE
+    hidden = along[:, shares < trusted].sum(axis=1) / LEAST_SHARE
     after = np.sqrt(np.abs(sure) + hidden)
     is_exact = change.is_whole & (hidden < 1e-6 * sure) & (after > (1 + _CLOSE) * bound)
     if (unsure := (after > (1 - _CLOSE) * bound) & ~is_exact).any():

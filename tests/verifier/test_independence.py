@@ -9,7 +9,7 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 import oppdsl
-from oppdsl.base.inverse import inverse_diagonal
+from oppdsl.base.inverse import inverse_diagonal, inverse_entries
 from oppdsl.grid import exact
 from oppdsl.grid.admittance import circuit_current, metered_current
 from oppdsl.grid.network import Network
@@ -102,12 +102,14 @@ def determinant(rows):
 
 
 @pytest.mark.parametrize("seed", range(10))
-def test_the_diagonal_of_a_sparse_inverse_is_that_of_the_dense_one(seed):
+def test_the_entries_of_a_sparse_inverse_are_those_of_the_dense_one(seed):
     draw = np.random.default_rng(seed)
     matrix = sparse.random_array((60, 60), density=0.01 * seed, dtype=complex, rng=draw)
     matrix += sparse.coo_array((np.ones(60), (np.arange(60), draw.permutation(60))))
-    expected = np.linalg.inv(matrix.toarray()).diagonal()
-    assert np.allclose(inverse_diagonal(splu(sparse.csc_array(matrix))), expected)
+    expected, factors = np.linalg.inv(matrix.toarray()), splu(sparse.csc_array(matrix))
+    assert np.allclose(inverse_diagonal(factors), expected.diagonal())
+    down, across = draw.integers(60, size=(2, 100))
+    assert np.allclose(inverse_entries(factors, down, across), expected[down, across])
 
 
 def test_the_errors_by_sparse_factors_are_those_by_a_dense_inverse():

@@ -14,6 +14,7 @@ from oppdsl.solver.observability.variances import Variances
 from oppdsl.verifier.derivation import Derivation
 from oppdsl.verifier.estimator import Estimator
 from oppdsl.verifier.events import errors_after, events_of, signals_of
+from oppdsl.verifier.screening import suspects
 from tests.solving import scenario_of
 
 
@@ -71,6 +72,11 @@ def test_the_low_rank_outages_of_both_sides_are_those_of_estimating_anew(problem
         assert (updated[~beyond] <= 0.002).all()
         expected |= {(event.opened, buses[n]) for n in np.flatnonzero(beyond)}
     assert len(expected) > 10
+    events = list(events_of(rule, problem, wiring))
+    screened = zip(events, suspects(intact, events, buses, 0.002), strict=True)
+    left = {(event.opened, bus) for event, own in screened for bus in own}
+    assert expected <= left
+    assert len(left) < len(events) * len(buses) / 20
     signals = {s for bus, circuits in wiring.items() for s in variances.signals(bus, circuits)}
     estimate, bounds = Estimate(variances, signals, Clock(600)), dict.fromkeys(buses, 0.002)
     faults = faults_after_outages(estimate, bounds, rule, signals, Clock(600))
