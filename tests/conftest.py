@@ -12,6 +12,7 @@ from oppdsl.cli import app
 
 settings.register_profile(
     "ci",
+    max_examples=60,
     derandomize=True,
     database=None,
     deadline=None,

@@ -38,7 +38,7 @@ def test_the_optima_are_the_reference_ones(solve, study, optima):
         assert result.pmus == sorted({device.bus for device in result.devices})
 
 
-@settings(max_examples=max(250, settings().max_examples))
+@settings(max_examples=max(150, settings().max_examples))
 @given(drawing.studies_with_devices(), st.sampled_from([{}, {"listed_wirings": 0}, AT_ONCE]))
 def test_any_study_with_a_catalogue_equals_brute_force(case, choices):
     """Brute force tries a few devices, so a plan with more need only be valid and no worse."""

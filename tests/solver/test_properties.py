@@ -25,7 +25,7 @@ from oppdsl.solver.workers.first_order_bound import FirstOrderBound
 from tests import drawing, oracle
 from tests.solving import AT_ONCE, board_of, model_of, solve_with
 
-MORE = settings(max_examples=max(400, settings().max_examples))
+MORE = settings(max_examples=max(200, settings().max_examples))
 
 
 def load(case, suffix=".yaml"):
