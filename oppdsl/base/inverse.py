@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Iterator
 from itertools import chain, pairwise
 from typing import Any
@@ -16,6 +17,8 @@ Values = NDArray[Any]
 
 _MOST_PAIRS = 1_000_000
 """Of one batch, which bounds the memory."""
+_WIDE = 20
+"""With a larger S, a pivot is quicker by itself, on dense matrices."""
 
 
 def inverse_diagonal(factors: SuperLU[Any]) -> Values:
@@ -28,7 +31,7 @@ def inverse_entries(factors: SuperLU[Any], down: Indices, across: Indices) -> Va
 
     With A = L·D·U and Z = A⁻¹, and S the later rows and columns that pivot j touches:
     Z[S, j] = -Z[S, S]·L[S, j];  Z[j, S] = -U[j, S]·Z[S, S];  Z[j, j] = 1/D[j] - U[j, S]·Z[S, j].
-    Z[S, S] is known from j's ancestors, so all the pivots of one depth are taken together.
+    Z[S, S] is known from j's ancestors, so the narrow pivots of one depth are taken together.
     """
     size, pivots = factors.shape[0], factors.U.diagonal()
     lower = sparse.coo_array(sparse.tril(factors.L, -1).T)
@@ -44,6 +47,7 @@ def inverse_entries(factors: SuperLU[Any], down: Indices, across: Indices) -> Va
 
     inverse = np.zeros(2 * len(pattern.others) + size, pivots.dtype)
     inverse[-size:] = 1 / pivots
+    _take_wide_pivots(pattern, of_lower, of_upper, inverse)
     for batch in pattern.batches():
         # Each entry (j, a) of these pivots is paired with each entry (j, b) of the same pivot.
         entries, first_entries = _ranges(pattern.starts[batch], pattern.lengths[batch])
@@ -60,6 +64,32 @@ def inverse_entries(factors: SuperLU[Any], down: Indices, across: Indices) -> Va
     return inverse[pattern.places(rows, columns)]
 
 
+def _take_wide_pivots(pattern: _Pattern, lower: Values, upper: Values, inverse: Values) -> None:
+    """Each keeps Z over itself and its S, its *front*, until its children have taken their part."""
+    fronts: dict[int, tuple[Indices, Values]] = {}
+    wide, size = np.flatnonzero(pattern.wide)[::-1], len(pattern.wide)
+    children = Counter(pattern.others[pattern.starts[wide[pattern.lengths[wide] > 0]]].tolist())
+    for pivot in wide.tolist():
+        start, end = pattern.starts[pivot], pattern.starts[pivot] + pattern.lengths[pivot]
+        later = pattern.others[start:end]
+        front = np.empty((len(later) + 1, len(later) + 1), inverse.dtype)
+        if len(later):
+            members, known = fronts[parent := int(later[0])]
+            if len(members) > len(later):
+                places = np.searchsorted(members, later)
+                known = known[places][:, places]
+            front[1:, 1:] = known
+            front[0, 1:] = inverse[2 * start : 2 * end : 2] = -(upper[start:end] @ known)
+            front[1:, 0] = inverse[2 * start + 1 : 2 * end : 2] = -(known @ lower[start:end])
+            inverse[pivot - size] -= upper[start:end] @ front[1:, 0]
+            children[parent] -= 1
+            if not children[parent]:
+                del fronts[parent]
+        front[0, 0] = inverse[pivot - size]
+        if children[pivot]:
+            fronts[pivot] = np.append(pivot, later), front
+
+
 class _Pattern:
     """The entries (j, a) with a in the S of j, in order.
 
@@ -71,14 +101,19 @@ class _Pattern:
         flat = triangle.indices.tolist()
         touched = [set(flat[start:end]) for start, end in pairwise(triangle.indptr.tolist())]
         later: list[list[int]] = []
+        wide = [False] * size
         for pivot, own in enumerate(touched):
             own.discard(pivot)
             later.append(sorted(own))
             if own:
                 touched[later[pivot][0]] |= own
+                wide[pivot] |= len(own) > _WIDE
+                wide[later[pivot][0]] |= wide[pivot]
+        self.wide = np.array(wide, bool)
+        """The pivots with a large S, and all their ancestors."""
         depths = [0] * size
         for pivot in reversed(range(size)):
-            depths[pivot] = depths[later[pivot][0]] + 1 if later[pivot] else 0
+            depths[pivot] = depths[later[pivot][0]] + 1 if later[pivot] and not wide[pivot] else 0
         self._depths = np.array(depths)
         self.lengths = np.fromiter(map(len, later), np.int64, size)
         self.starts = np.cumsum(self.lengths) - self.lengths
@@ -101,7 +136,7 @@ class _Pattern:
         return values
 
     def batches(self) -> Iterator[Indices]:
-        """The pivots that have an S, in groups of one depth, the shallowest first."""
+        """The other pivots that have an S, in groups of one depth, the shallowest first."""
         order = np.argsort(self._depths, kind="stable")[np.count_nonzero(self._depths == 0) :]
         parts = np.cumsum(self.lengths[order] ** 2) // _MOST_PAIRS
         breaks = np.flatnonzero(np.diff(self._depths[order]) | np.diff(parts)) + 1
