@@ -15,6 +15,7 @@ from oppdsl.base.vocabulary import Goal, Status
 from oppdsl.problem import Placement, Problem
 from oppdsl.results.result import Needs, Stage
 from oppdsl.results.verdict import RuleCheck, Verdict
+from oppdsl.runner.reserve import verifying_seconds
 from oppdsl.runner.stages import judged_stages, judged_today, with_stages
 from oppdsl.solver.clock import Clock
 from oppdsl.solver.context import Context
@@ -26,9 +27,6 @@ if TYPE_CHECKING:
     from oppdsl.solver.planner import Outcome
 
 _WINDING_UP_SECONDS = 0.5
-_VERIFYING_SECONDS_PER_BUS = 5e-5
-_EARLY_SHARE = 0.45
-"""What judging a stage takes, beside the whole plan."""
 
 
 @dataclass(frozen=True)
@@ -51,19 +49,8 @@ class Task:
 
     def clock(self) -> Clock:
         """The solver's share of the time; the verifier needs the rest."""
-        passes = 1 + self.alternatives / 2
-        passes += sum(
-            min(r.losses, 3) ** 2 + r.outages + r.substations
-            for r in self.problem.each(rules.Observe)
-        )
-        # Under an error bound, each failure is followed through the whole grid.
-        events = sum(r.losses + r.substations + 5 * r.outages for r in self.problem.error_bounds)
-        errors = 4 * self.problem.reports_errors + events * len(self.problem.network.buses) / 200
-        passes += errors * (1.6 if self.problem.noise.impedance else 1)
-        early = len(self.problem.stages) + bool(self.problem.fleet) / 2
-        passes *= (1 + len(self.problem.states)) * (1 + _EARLY_SHARE * early)
-        reserve = _VERIFYING_SECONDS_PER_BUS * len(self.problem.network.buses) * passes
-        return Clock(self.seconds - min(_WINDING_UP_SECONDS + reserve, self.seconds / 2))
+        reserve = max(_WINDING_UP_SECONDS, verifying_seconds(self.problem, self.alternatives))
+        return Clock(self.seconds - min(reserve, self.seconds / 2))
 
 
 @dataclass(frozen=True)
