@@ -25,15 +25,19 @@ _STEP = 20_000
 """The ticks between two turns."""
 _QUICK, _PATIENT = 50, 500
 """The conflicts of a call in the loop's own thread, and of each step of a job."""
-_STEPS_OF_A_JOB = 20
+_STEPS_OF_A_JOB = 6
 _NEARBY = 2000
 """The propagations of a call that only tries to shorten a core. MiniSat heeds this limit at each
 decision, where Glucose would go on to its next restart."""
 
 
 class CoreSearch:
-    def __init__(self, costs: Costs) -> None:
+    def __init__(self, costs: Costs, on_bound: Callable[[float], None] = lambda _: None) -> None:
+        """`on_bound` is told the bound before each pause."""
+        self._on_bound = on_bound
         self.bound: float = sum(cost for cost in costs.values() if cost < 0)
+        self.has_stalled = False
+        """Whether a whole job has gone by without an answer."""
         self._solver = Solver(name="minisat22")
         self._variables: dict[int, int] = {}
         self._top = 0
@@ -41,8 +45,10 @@ class CoreSearch:
             self._literal(column, cost < 0): abs(cost) for column, cost in costs.items() if cost
         }
         """Each assumption, with what it costs to give it up."""
-        self._level = max(self._weights.values(), default=0)
+        self._level = _half(self._weights.values())
         """Only the assumptions that weigh so much are made yet."""
+        self._aside: set[int] = set()
+        """Heavy assumptions that proved too hard, and wait while the light ones are paid for."""
         self._sums: dict[int, tuple[ITotalizer, int]] = {}
         """For an assumption that at most some of a core are paid for, its counter and how many."""
         self._unrelaxed: list[tuple[list[int], int]] = []
@@ -50,7 +56,8 @@ class CoreSearch:
 
     def add(self, rows: Iterable[Row]) -> None:
         """Short clauses are cores as they stand, which spares a call to the solver for each."""
-        clauses = sorted((clause for row in rows for clause in self._clauses(row)), key=len)
+        distinct = dict.fromkeys(clause for row in rows for clause in self._clauses(row))
+        clauses = sorted(distinct, key=len)
         for clause in clauses:
             self._solver.add_clause(clause)
         for clause in clauses:
@@ -58,32 +65,47 @@ class CoreSearch:
             if core and all(self._weights.get(each, 0) >= self._level > 0 for each in core):
                 self._pay(core)
 
-    def solve(
-        self, on_bound: Callable[[float], None], give_up: Callable[[], bool] = lambda: False
-    ) -> Steps[Solution | None]:
+    def solve(self, give_up: Callable[[], bool] = lambda: False) -> Steps[Solution | None]:
         """An optimum of the rows so far, or None if they have none or it is told to give up."""
         while self.bound < math.inf and not give_up():
-            if self._ticks > _STEP:
-                on_bound(self.bound)
-                yield self._take_ticks()
-            assumptions = [each for each, weight in self._weights.items() if weight >= self._level]
+            yield from self._pause()
+            level, aside = self._level, self._aside
+            assumptions = [a for a, w in self._weights.items() if w >= level and a not in aside]
             if (holds := self._holds(assumptions, _QUICK)) is None:
+                self._on_bound(self.bound)
                 holds = yield from Job(partial(self._decide, assumptions)).result()
             if holds is None:
-                continue
-            if not holds:
+                self.has_stalled = True
+                self._turn_aside(assumptions)
+            elif not holds:
                 if core := self._solver.get_core():
                     self._pay((yield from self._minimal(core)))
                 else:
                     self.bound = math.inf
             elif self._unrelaxed:
                 yield from self._relax()
-            elif lighter := [weight for weight in self._weights.values() if weight < self._level]:
-                self._level = -(-max(lighter) // 2)
+            elif lighter := self._lighter():
+                self._level = _half(lighter)
+            elif self._aside:
+                self._take_up()
             else:
                 true = set(self._solver.get_model())
                 return frozenset(c for c, variable in self._variables.items() if variable in true)
         return None
+
+    def _lighter(self) -> list[int]:
+        return [weight for weight in self._weights.values() if weight < self._level]
+
+    def _turn_aside(self, assumptions: list[int]) -> None:
+        """The cores among the lighter assumptions are as true, and may be easier to find."""
+        if self._aside:
+            self._take_up()
+        elif lighter := self._lighter():
+            self._aside = self._sums.keys() & assumptions
+            self._level = _half(lighter)
+
+    def _take_up(self) -> None:
+        self._aside, self._level = set(), _half(self._weights.values())
 
     def _pay(self, core: list[int]) -> None:
         weight = min(map(self._weights.__getitem__, core))
@@ -99,8 +121,7 @@ class CoreSearch:
         cores, self._unrelaxed = self._unrelaxed, []
         for core, weight in cores:
             self._ticks += 30 * len(core)
-            if self._ticks > _STEP:
-                yield self._take_ticks()
+            yield from self._pause()
             for assumption in filter(self._sums.__contains__, core):
                 counter, most = self._sums[assumption]
                 if most + 1 < len(counter.lits):
@@ -132,8 +153,7 @@ class CoreSearch:
         """Try to do without each assumption, the lightest first."""
         needed, doubtful = list[int](), sorted(core, key=self._weights.__getitem__, reverse=True)
         while doubtful and len(needed) + len(doubtful) > 1:
-            if self._ticks > _STEP:
-                yield self._take_ticks()
+            yield from self._pause()
             spared = doubtful.pop()
             if self._soon_fails(needed + doubtful):
                 smaller = set(self._solver.get_core() or core)
@@ -166,22 +186,40 @@ class CoreSearch:
         self._ticks += 15 + len(assumptions) // 5 + self._effort - before
         return holds
 
+    def _pause(self) -> Steps[None]:
+        if self._ticks > _STEP:
+            self._on_bound(self.bound)
+            yield self._take_ticks()
+
     def _take_ticks(self) -> int:
         ticks, self._ticks = self._ticks, 0
         return ticks
 
-    def _clauses(self, row: Row) -> Iterator[list[int]]:
-        """At least k of n literals hold exactly if one does among any n − k + 1."""
-        if any(abs(weight) != 1 for weight in row.weights):
+    def _clauses(self, row: Row) -> Iterator[tuple[int, ...]]:
+        """At least k of n literals hold exactly if one does among any n − k + 1.
+
+        A literal that weighs enough to meet the row by itself joins each of those clauses.
+        """
+        least = row.bound - sum(weight for weight in row.weights if weight < 0)
+        if least <= 0 or any(1 < abs(weight) < least for weight in row.weights):
             return
-        least = row.bound + sum(weight < 0 for weight in row.weights)
-        if least > len(row.columns):
-            yield []
-        elif least == 1 or (least > 1 and math.comb(len(row.columns), least - 1) <= _MOST_CLAUSES):
-            literals = [self._literal(column, weight > 0) for column, weight in row.terms()]
-            yield from map(list, combinations(literals, len(literals) - least + 1))
+        if not row.weights and least == 1:
+            yield tuple(self._literal(column, True) for column in sorted(row.columns))
+            return
+        enough, units = list[int](), list[int]()
+        for column, weight in sorted(row.terms()):
+            (enough if abs(weight) >= least else units).append(self._literal(column, weight > 0))
+        if len(units) < least:
+            yield tuple(enough)
+        elif math.comb(len(units), least - 1) <= _MOST_CLAUSES:
+            yield from ((*some, *enough) for some in combinations(units, len(units) - least + 1))
 
     def _literal(self, column: int, chosen: bool) -> int:
         if column not in self._variables:
             self._variables[column] = self._top = self._top + 1
         return self._variables[column] if chosen else -self._variables[column]
+
+
+def _half(weights: Iterable[int]) -> int:
+    """Weights within a factor of two go together. Apart, each would be free to the other."""
+    return -(-max(weights, default=0) // 2)

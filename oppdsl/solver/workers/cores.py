@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from oppdsl.solver.exact.cores import CoreSearch
 
 _GROWTH, _FEW_ROWS = 1.25, 1000
+_GROWTH_ONCE_STALLED = 1.15
 
 
 class Cores(Worker):
@@ -30,12 +31,11 @@ class Cores(Worker):
         self.delay, self.share = delay, share
         self._search: CoreSearch | None = None
         self._taken: set[Row] = set()
-        self._equal_costs = len(set(board.costs.values())) == 1
         self._rows_seen, self._rows_at_start = -1, 0
 
     def standing(self) -> tuple[float, ...]:
-        """Where all costs are equal its own bound soon passes the others', so that counts too."""
-        own = [self._search.bound] if self._search and self._equal_costs else []
+        """Its own bound soon passes the others', so that counts too."""
+        own = [self._search.bound] if self._search and self.share >= 1 else []
         return *super().standing(), *own
 
     def has_task(self) -> bool:
@@ -48,25 +48,30 @@ class Cores(Worker):
         board.seed()
         yield 15 * (len(board.program.rows) - self._rows_seen)
         ones, free = board.scope()
-        if not self._search or self._is_outgrown():
-            from oppdsl.solver.exact.cores import CoreSearch
-
-            self._search = CoreSearch({c: cost for c, cost in board.costs.items() if c in free})
-            self._taken, self._rows_at_start = set(), len(board.program.rows)
-        search, settled = self._search, value(board.costs, ones)
-        search.add(restrict(self._new_rows(), ones, free))
+        settled = value(board.costs, ones)
 
         def on_bound(bound: float) -> None:
             board.raise_bound(settled + bound)
 
-        solution = yield from search.solve(on_bound, self._is_outgrown)
+        if not self._search or self._is_outgrown():
+            from oppdsl.solver.exact.cores import CoreSearch
+
+            costs = {column: cost for column, cost in board.costs.items() if column in free}
+            self._search = CoreSearch(costs, on_bound)
+            self._taken, self._rows_at_start = set(), len(board.program.rows)
+        search = self._search
+        search.add(restrict(self._new_rows(), ones, free))
+        solution = yield from search.solve(self._is_outgrown)
         on_bound(search.bound)
         if solution is not None and not board.done:
             board.relaxed = solution | ones
             board.offer(board.relaxed)
 
     def _is_outgrown(self) -> bool:
-        return len(self.board.program.rows) > _GROWTH * self._rows_at_start + _FEW_ROWS
+        rows, stalled = len(self.board.program.rows), self._search and self._search.has_stalled
+        if stalled:
+            return rows > _GROWTH_ONCE_STALLED * self._rows_at_start
+        return rows > _GROWTH * self._rows_at_start + _FEW_ROWS
 
     def _new_rows(self) -> list[Row]:
         model, variables = self.model, self.model.program.variables
