@@ -27,6 +27,7 @@ from oppdsl.solver.workers.row_weighting import RowWeighting
 from oppdsl.solver.workers.wiring import Wiring
 
 _BRIEF_WORK = 1_500_000
+_FEW_PRICES = 4
 
 
 def workers(board: Board) -> list[Worker]:
@@ -34,8 +35,8 @@ def workers(board: Board) -> list[Worker]:
     model = board.model
     wait = _head_start(model)
     one_round = board.permits(Shortcut.ONE_ROUND) and model.sites.plain
-    # Cores are small where all sites cost the same, and no PMU has to choose among its circuits.
-    covering = len(set(board.costs.values())) == 1 and not model.problem.chooses_wiring
+    # Cores are small where there are few prices, and no PMU has to choose among its circuits.
+    covering = len(set(board.costs.values())) <= _FEW_PRICES and not (model.problem.chooses_wiring or board.rewards or model.plan.observed)
     large = len(model.sites.standing) >= model.settings.cores_first_from
     cores_first = covering and large and board.permits(Shortcut.CORES_FIRST)
     # Where no prover has a head start, SCIP's model is slow to build, and the others go first.
@@ -44,12 +45,12 @@ def workers(board: Board) -> list[Worker]:
     # Where cores go first, they soon pass any bound that a linear program could give.
     return [
         AddAndPrune(board, wait if one_round else 0),
-        Annealing(board, wait, share=1.5 if cores_first else 1.0),
+        Annealing(board, wait),
         FirstOrderBound(board, wait, passes=1 if cores_first else 5),
-        BranchAndCut(board, scip_delay, share=0.15 if cores_first else 1.3),
-        Cores(board, 0 if cores_first else wait, share=1.0 if covering else 0.3),
+        BranchAndCut(board, scip_delay, share=0.15 if cores_first else 1.3, fading=8 if covering else 2),
+        Cores(board, 0 if cores_first else wait, share=1.0 if cores_first else 2.0 if covering else 0.3),
         RowWeighting(board, later),
-        Neighbourhoods(board, later, share=0.3 if cores_first else 0.7),
+        Neighbourhoods(board, later),
     ]
 
 
@@ -69,11 +70,11 @@ def with_ladder(board: Board, of_whole: list[Worker]) -> list[Worker]:
         worker.attention = lambda: max(1 - rung.looseness(), 0.1)
     for worker in () if wait else of_whole:
         worker.attention = lambda: rung.looseness() ** 2
-    if model.problem.catalogue and not wait:
-        # SCIP is slow to start on several sites at each bus, and a short search would have no
-        # bound.
-        of_sites.append(FirstOrderBound(rung.sites, -sites_wait, passes=1))
-        of_sites[-1].name += " of the sites"
+    # SCIP is slow to start on a large study, and a short search would end with no bound.
+    early = [] if wait else [FirstOrderBound(rung.sites, 0, passes=1)]
+    for worker in early:
+        worker.name += " of the sites"
+    of_sites[1:1] = early
     if rung.measurements.costs:
         of_sites.append(FirstOrderBound(rung.measurements, wait + sites_wait, passes=1))
         of_sites[-1].name += " of the currents"

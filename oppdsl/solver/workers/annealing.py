@@ -23,9 +23,9 @@ class Annealing(Worker):
     name = "annealing"
     fading = 3.0
 
-    def __init__(self, board: Board, delay: int, share: float = 1.0) -> None:
+    def __init__(self, board: Board, delay: int) -> None:
         super().__init__(board)
-        self.delay, self.share = delay, share
+        self.delay = delay
         sweeps = self.model.settings.sweeps
         self._schedules = zip(chain(sweeps, cycle(sweeps[len(sweeps) // 2 :])), cycle(_HEATS))
         self._annealer: Annealer | None = None

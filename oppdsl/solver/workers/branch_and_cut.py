@@ -22,11 +22,10 @@ class BranchAndCut(Worker):
 
     name = "branch and cut"
     in_jobs = 2.5
-    fading = 2.0
 
-    def __init__(self, board: Board, delay: int = 0, share: float = 1.0) -> None:
+    def __init__(self, board: Board, delay: int = 0, share: float = 1.0, fading: float = 2) -> None:
         super().__init__(board)
-        self.delay, self.share = delay, share
+        self.delay, self.share, self.fading = delay, share, fading
         self._cache: Cache = {}
         self._nodes = 1
         self._iterations = 0

@@ -24,16 +24,17 @@ _EASY_ITERATIONS = 2000
 class Neighbourhoods(Worker):
     """It has three kinds of neighbourhood, and takes the first that is at hand.
 
-    - A relaxed optimum is right nearly everywhere, so it solves the regions where that is not.
     - Good solutions disagree on few columns, so it solves over those.
+    - A relaxed optimum is right nearly everywhere, so it solves the regions where that is not.
     - Regions sweep the grid in random order, and grow while they are easy to solve.
     """
 
     name = "neighbourhoods"
+    share = 0.7
 
-    def __init__(self, board: Board, delay: int, share: float = 1.0) -> None:
+    def __init__(self, board: Board, delay: int) -> None:
         super().__init__(board)
-        self.delay, self.share = delay, share
+        self.delay = delay
         self._random = Random(0)
         self._neighbours = self.model.network.neighbours
         self._size = min(_FIRST_SIZE, len(self._neighbours) / 3)
@@ -47,13 +48,13 @@ class Neighbourhoods(Worker):
         board = self.board
         board.seed()
         yield 5 * len(board.program.rows)
-        relaxed, board.relaxed = board.relaxed, None
         fresh, self._recombined = board.proposals is not self._recombined, board.proposals
         local = board.permits(Shortcut.PRUNING) and not board.rewards
-        if local and relaxed is not None and value(board.costs, relaxed) < board.value:
-            yield from self._complete(relaxed)
-        elif local and fresh and len(board.proposals) > 2:
+        if local and fresh and len(board.proposals) > 2:
             yield from self._recombine()
+        elif local and board.relaxed and value(board.costs, board.relaxed) < board.value:
+            relaxed, board.relaxed = board.relaxed, None
+            yield from self._complete(relaxed)
         else:
             yield from self._solve_region(board, self._next_region())
 
@@ -63,6 +64,9 @@ class Neighbourhoods(Worker):
         if rival.solution is not None:
             changed = sorted(set(map(rival.program.bus_of, rival.solution ^ relaxed)))
             for buses in self._regions(changed):
+                # Other workers may have left it further behind than the whole gap.
+                if rival.value - self.board.value > self.board.value - self.board.bound:
+                    return
                 yield from self._solve_region(rival, buses)
             self.board.remember(rival.current())
 

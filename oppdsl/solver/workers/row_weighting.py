@@ -53,8 +53,8 @@ class RowWeighting(Worker):
         collector = self._collector
         self._walks += 1
         if self._walks > _FIRST_WALKS:
-            self.fading = 8.0
-        steps = _STEPS_PER_SITE * collector.sites * (1 if self._walks <= _FIRST_WALKS else 3)
+            self.fading = 4.0
+        steps = _STEPS_PER_SITE * collector.sites * (1 if self._walks <= _FIRST_WALKS else 2)
         proposal = yield from Job(partial(collector.walk, steps)).result()
         for state, buses in collector.new_blind_sets():
             model.learn(model.observers[state], buses)
