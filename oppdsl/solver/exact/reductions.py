@@ -29,7 +29,9 @@ class Kernel(NamedTuple):
 def restrict(rows: Iterable[Row], ones: Solution, free: Solution) -> Iterator[Row]:
     """The rows over the `free` columns, when `ones` are 1 and all others 0."""
     for row in rows:
-        if row.weights:
+        if row.weights and free.issuperset(row.columns):
+            yield row
+        elif row.weights:
             yield at_least({c: w for c, w in row.terms() if c in free}, -row.slack(ones))
         elif (missing := row.bound - len(ones.intersection(row.columns))) > 0:
             yield Row(tuple(free.intersection(row.columns)), missing)

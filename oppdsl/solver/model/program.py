@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
+from itertools import compress
 from typing import NamedTuple
 
 from oppdsl.solver.model.shortcuts import Shortcut
@@ -53,14 +54,14 @@ class Row(NamedTuple):
     def slack(self, solution: Solution | set[int]) -> int:
         if not self.weights:
             return len(solution.intersection(self.columns)) - self.bound
-        return sum(weight for column, weight in self.terms() if column in solution) - self.bound
+        return sum(compress(self.weights, map(solution.__contains__, self.columns))) - self.bound
 
 
 def at_least(terms: Costs | Iterable[int], bound: int) -> Row:
     if not isinstance(terms, Mapping):
         return Row(tuple(sorted(terms)), bound)
-    columns = tuple(sorted(column for column in terms if terms[column]))
-    weights = tuple(terms[column] for column in columns)
+    columns = tuple(sorted(filter(terms.__getitem__, terms)))
+    weights = tuple(map(terms.__getitem__, columns))
     return Row(columns, bound, () if set(weights) <= {1} else weights)
 
 
@@ -70,7 +71,9 @@ def at_most(terms: Costs | Iterable[int], bound: int) -> Row:
 
 
 def implies(column: int, one_of: Iterable[int]) -> Row:
-    return at_least({**dict.fromkeys(one_of, 1), column: -1}, 0)
+    columns = tuple(sorted({column, *one_of}))
+    at = columns.index(column)
+    return Row(columns, 0, (1,) * at + (-1,) + (1,) * (len(columns) - at - 1))
 
 
 def value(costs: Costs, solution: Solution) -> int:

@@ -169,7 +169,10 @@ class Sites:
         return columns
 
     def _reaching(self, site: int, circuits: set[int], standing: list[int]) -> list[int]:
-        own, wired = self.standing[site], self.measuring(site, circuits)
+        own = self.standing[site]
+        if len(own) == 1 and site not in self.inputs:
+            return [] if circuits.isdisjoint(self._partial.get(own[0], circuits)) else standing
+        wired = self.measuring(site, circuits)
         if wired[: len(own)] == own:
             return standing
         if not wired or (standing == own and (len(wired) == 1 or site not in self.inputs)):
