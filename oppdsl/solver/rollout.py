@@ -44,6 +44,7 @@ def order_stages(
     plan = placement_of(model.sites, level.solution)
     with model.clock.suspended():
         alone = formulate(as_planned(model.problem, plan), model.context)
+    alone.share_seeds(model)
     start = Level(solution_of(alone.sites, plan), {}, level.proven)
     gap = gap if small else max(gap, _STAGE_GAP)
     ordered = _ordered(alone, start, gap, locked, small, held=True, keep=keep)

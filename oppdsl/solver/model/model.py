@@ -96,6 +96,11 @@ class Model:
         declared = (separator.permits for separator in self.separators)
         return shortcut in reduce(and_, declared, self.program.permits)
 
+    def share_seeds(self, other: Model) -> None:
+        """With a model of the same grids and equations, so that neither seeks them again."""
+        for observer, same in zip(self.observers, other.observers, strict=True):
+            observer.seeds = same.seeds
+
     def drop_separators(self) -> None:
         self.separators.clear()
         self.targets = frozenset()

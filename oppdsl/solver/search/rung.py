@@ -29,8 +29,7 @@ class Rung:
         """`whole` minimises the study's own objective."""
         self.whole, full = whole, whole.model
         model = formulate(sites_alone(full.problem), full.context)
-        for observer, same in zip(model.observers, full.observers, strict=True):
-            observer.seeds = same.seeds
+        model.share_seeds(full)
         own = objectives.stated(model)
         unit = objectives.stated(full).unit
         costs = {column: cost * own.unit // unit for column, cost in own.terms.items()}
