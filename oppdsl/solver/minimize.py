@@ -30,31 +30,37 @@ _BRIEF_WORK = 1_500_000
 _FEW_PRICES = 4
 
 
-def workers(board: Board) -> list[Worker]:
-    """Of two with the same claim to a turn, the earlier takes it."""
-    model = board.model
-    wait = _head_start(model)
+def workers(board: Board, wait: int) -> list[Worker]:
+    """One prover works alone for `wait` ticks. Of two with an equal claim, the earlier goes."""
+    model, head_start = board.model, board.model.settings.head_start
     one_round = board.permits(Shortcut.ONE_ROUND) and model.sites.plain
-    # Cores are small where there are few prices, and no PMU has to choose among its circuits.
-    covering = len(set(board.costs.values())) <= _FEW_PRICES and not (model.problem.chooses_wiring or board.rewards or model.plan.observed)
+    covering, later = _suits_cores(board), (wait or head_start) + head_start
     large = len(model.sites.standing) >= model.settings.cores_first_from
-    cores_first = covering and large and board.permits(Shortcut.CORES_FIRST)
-    # Where no prover has a head start, SCIP's model is slow to build, and the others go first.
-    scip_delay = 3 * model.settings.head_start if not wait else wait * cores_first
-    later = wait + model.settings.head_start
-    # Where cores go first, they soon pass any bound that a linear program could give.
+    if wait and covering and large and board.permits(Shortcut.CORES_FIRST):
+        # Cores soon pass any bound that a linear program could give.
+        provers = [
+            FirstOrderBound(board, wait, passes=1),
+            BranchAndCut(board, wait, share=0.15, fading=8),
+            Cores(board, 0),
+        ]
+    else:
+        # With no head start, SCIP's model is slow to build, and the others go first.
+        share, fading = 2.2 if board.rewards else 1.3, 8 if covering else 2
+        provers = [
+            FirstOrderBound(board, wait),
+            BranchAndCut(board, 0 if wait else 3 * head_start, share, fading),
+            Cores(board, wait or later, share=2.0 if covering else 0.3),
+        ]
     return [
         AddAndPrune(board, wait if one_round else 0),
         Annealing(board, wait),
-        FirstOrderBound(board, wait, passes=1 if cores_first else 5),
-        BranchAndCut(board, scip_delay, share=0.15 if cores_first else 1.3, fading=8 if covering else 2),
-        Cores(board, 0 if cores_first else wait, share=1.0 if cores_first else 2.0 if covering else 0.3),
+        *provers,
         RowWeighting(board, later),
         Neighbourhoods(board, later),
     ]
 
 
-def with_ladder(board: Board, of_whole: list[Worker]) -> list[Worker]:
+def with_ladder(board: Board) -> list[Worker]:
     """Where wiring is a choice, the sites alone have workers too.
 
     On a large study they go first, and the others work only as far as the sites leave a gap.
@@ -62,23 +68,24 @@ def with_ladder(board: Board, of_whole: list[Worker]) -> list[Worker]:
     model = board.model
     if not (wait := _head_start(model)):
         _first_plan(board, AddAndPrune.name)
-    rung = Rung(board)
-    of_sites, sites_wait = workers(rung.sites), _head_start(rung.sites.model)
+    rung, of_whole = Rung(board), workers(board, wait)
+    if not wait:
+        # Annealing betters that plan sooner than pruning would, once it has the seeded rows.
+        _first_plan(rung.sites, f"{AddAndPrune.name} of the sites")
+        rung.sites.seed()
+    of_sites = workers(rung.sites, wait)
     for worker in of_sites:
         worker.name += " of the sites"
         worker.delay += wait
         worker.attention = lambda: max(1 - rung.looseness(), 0.1)
     for worker in () if wait else of_whole:
         worker.attention = lambda: rung.looseness() ** 2
-    # SCIP is slow to start on a large study, and a short search would end with no bound.
-    early = [] if wait else [FirstOrderBound(rung.sites, 0, passes=1)]
-    for worker in early:
-        worker.name += " of the sites"
-    of_sites[1:1] = early
+    later = 2 * wait or model.settings.head_start
+    of_sites.append(Wiring(rung, later))
     if rung.measurements.costs:
-        of_sites.append(FirstOrderBound(rung.measurements, wait + sites_wait, passes=1))
+        of_sites.append(FirstOrderBound(rung.measurements, later, passes=1))
         of_sites[-1].name += " of the currents"
-    return [*of_sites, Wiring(rung, wait + sites_wait), *of_whole]
+    return [*of_sites, *of_whole]
 
 
 def minimize(
@@ -97,10 +104,10 @@ def minimize(
     with _step(model, "start"), model.clock.overtime():
         for start in starts:
             greedy.completed(board, start)
-    team = workers(board)
+    team = workers(board, _head_start(model))
     if ladder and has_ladder(model.problem):
         with _step(model, "start"):
-            team = with_ladder(board, team)
+            team = with_ladder(board)
     loop.run(board, team)
     if board.best is not None and not board.proven and request.gap < 1 and model.clock.remaining:
         with _step(model, "last pruning"):
@@ -121,8 +128,8 @@ def brief_bound(model: Model, costs: Costs, plan: Solution) -> Board:
             loop.run(sites, [FirstOrderBound(sites, 0, passes=1)])
         else:
             board.offer(plan)
-            team = workers(board)
-            loop.run(board, with_ladder(board, team) if has_ladder(model.problem) else team)
+            laddered = has_ladder(model.problem)
+            loop.run(board, with_ladder(board) if laddered else workers(board, _head_start(model)))
     return board
 
 
@@ -131,6 +138,13 @@ def _step(model: Model, author: str) -> Iterator[None]:
     """For work outside the loop, which may run out of time or fail just as a task may."""
     with suppress(OutOfTimeError), model.context.forgiving(author):
         yield
+
+
+def _suits_cores(board: Board) -> bool:
+    """They are small where there are few prices, and no PMU has to choose among its circuits."""
+    counts = board.rewards or board.model.plan.observed
+    few_prices = len(set(board.costs.values())) <= _FEW_PRICES
+    return few_prices and not (counts or board.model.problem.chooses_wiring)
 
 
 def _head_start(model: Model) -> int:

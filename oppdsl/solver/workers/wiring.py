@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import math
 
-from oppdsl.solver.heuristics.greedy import repair
+from oppdsl.solver.heuristics.greedy import completed, thin_out
 from oppdsl.solver.jobs import Steps
 from oppdsl.solver.model.placements import placement_of, widest
+from oppdsl.solver.model.program import Solution
+from oppdsl.solver.search.board import Board
 from oppdsl.solver.search.rung import Rung
 from oppdsl.solver.search.worker import Worker
 
@@ -39,8 +41,7 @@ class Wiring(Worker):
         buses = sorted(map(self.model.sites.bus_of, pmus))
         rival = board.rival()
         try:
-            board.seed()
-            for step in repair(rival, widest(self.model.sites, buses)):
+            for step in self._wire(rival, widest(self.model.sites, buses)):
                 # To go on pruning is not worth it once there are far better sites to start from.
                 if self._taken - sites.value > _WORTHWHILE * (board.value - board.bound):
                     return
@@ -49,3 +50,10 @@ class Wiring(Worker):
             self._rung.surcharge = math.inf
             raise
         self._rung.surcharge = rival.value - self._taken
+
+    def _wire(self, rival: Board, solution: Solution) -> Steps[None]:
+        """Only the pruning needs the seeded rows, so the plan does not wait for them."""
+        if (valid := completed(rival, solution)) is not None:
+            yield 0
+            self.board.seed()
+            yield from thin_out(rival, valid)
