@@ -11,7 +11,7 @@ from functools import partial
 from benchmarks import suites
 from benchmarks.measuring import ROOT, Table, warm_up
 from benchmarks.realistic import CASES, realistic
-from benchmarks.whole import whole
+from benchmarks.whole import invariants, whole
 
 
 def main() -> None:
@@ -19,12 +19,13 @@ def main() -> None:
     parser.add_argument("suites", nargs="*")
     parser.add_argument("--case", action="append", choices=CASES, help="of 'realistic'")
     parser.add_argument("--alone", action="store_true", help="without the release beside")
-    parser.add_argument("--seed", type=int, default=0, help="of the random mixes of 'whole'")
-    parser.add_argument("--limit", type=float, default=30, help="in seconds, for 'whole'")
+    parser.add_argument("--seed", type=int, default=0, help="of the random mixes")
+    parser.add_argument("--limit", type=float, default=30, help="in seconds, for those mixes")
     asked = parser.parse_args()
     known: dict[str, Callable[[], Table]] = {
         "realistic": partial(realistic, asked.case or [*CASES], asked.alone),
         "whole": partial(whole, asked.seed, asked.limit, asked.alone),
+        "invariants": partial(invariants, asked.seed, asked.limit),
     }
     names = "easy gallery textbook large errors extras scaling modal startup"
     known |= {name: getattr(suites, name) for name in names.split()}

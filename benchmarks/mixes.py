@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from random import Random
+from typing import NamedTuple
 
 from oppdsl.grid.network import Network
 
@@ -22,8 +23,16 @@ _FAILURES = (
 )
 
 
-def mix(network: Network, draw: Random) -> tuple[str, str]:
-    """The statements of a study without its network, and a few words for what it holds."""
+class Mix(NamedTuple):
+    statements: str
+    """Those of a study without its network."""
+    name: str
+    """A few words for what it holds."""
+    rules: dict[str, str]
+    """By name, those of the statements that ask for something."""
+
+
+def mix(network: Network, draw: Random) -> Mix:
     buses, size = network.ids(network.real_buses), len(network.real_buses)
     meshed = [
         list(network.ids(b[:2])) for n, b in enumerate(network.branches) if not network.cut_off(n)
@@ -55,8 +64,8 @@ def mix(network: Network, draw: Random) -> tuple[str, str]:
     )
     zibs, prices = f"zero injection {draw.choice(['auto', 'firm'])}", draw.choice(_PRICES)
     priced = ["priced currents" if "current" in prices else "priced sites"] * bool(prices)
-    # A rule that asks for hundreds of PMUs cannot go with a catalogue, which could put all at one
-    # bus.
+    # With a catalogue, a rule that asks for hundreds of PMUs is past the limit on spare sites.
     devices = _CATALOGUE * (draw.random() < 0.3 and "require" not in names)
     statements = "; ".join(filter(None, [zibs, prices, devices, *rules]))
-    return statements, ", ".join([*names, *priced, *["devices"] * bool(devices)])
+    asking = {name: others[name] for name in names[1:] if name not in ("fleet", "stages")}
+    return Mix(statements, ", ".join([*names, *priced, *["devices"] * bool(devices)]), asking)

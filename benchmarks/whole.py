@@ -7,8 +7,8 @@ from collections.abc import Iterator
 from random import Random
 from typing import NamedTuple
 
-from benchmarks.measuring import RELEASE, ROOT, Table, cell, gap_of, released, through_api
-from benchmarks.mixes import mix
+from benchmarks.measuring import RELEASE, ROOT, Figures, Table, cell, gap_of, released, through_api
+from benchmarks.mixes import Mix, mix
 from oppdsl.grid.sources import open_network
 
 _FILES = ROOT / "benchmarks/studies"
@@ -43,6 +43,31 @@ def whole(seed: int, seconds: float, alone: bool) -> Table:
     yield ["", "**worst gap**", *(f"{max(column):.1%}" for column in columns)]
 
 
+def invariants(seed: int, seconds: float) -> Table:
+    """Each mix beside itself without its last rule. The side that is judged has twice the time.
+
+    A rule more must not lower the bound, and a rule fewer must not make the plan dearer.
+    """
+    yield ["case", "study", "without", "bound falls by", "plan rises by"]
+    for case, drawn in _mixes(seed):
+        for name, rule in list(drawn.rules.items())[-1:]:
+            more = f"network matpower:{case}; {drawn.statements}"
+            fewer = more.replace(f"; {rule}", "")
+            falls = _excess(_solved(fewer, seconds)["bound"], _solved(more, 2 * seconds)["bound"])
+            rises = _excess(_solved(fewer, 2 * seconds)["value"], _solved(more, seconds)["value"])
+            yield [case, drawn.name, name, falls, rises]
+
+
+def _solved(text: str, seconds: float) -> Figures:
+    return through_api(ROOT, "solve", text, seconds, "base")
+
+
+def _excess(own: float | None, most: float | None) -> str:
+    if most is None:
+        return "no plan with it"
+    return "no plan without it" if own is None else f"{max(0, own - most) / (most or 1):.1%}"
+
+
 def _studies(seed: int) -> Iterator[Study]:
     yield Study("case_ACTIVSg500", "carolina.yaml", str(_FILES / "carolina.yaml"))
     yield Study("case_ACTIVSg2000", "texas.yaml", str(_FILES / "texas.yaml"))
@@ -56,7 +81,11 @@ def _studies(seed: int) -> Iterator[Study]:
         rule = f"observe all to within 1%{after}"
         text = f"network matpower:{case}; zero injection auto; noise field; {rule}"
         yield Study(case, f"1% in the field{', N-1' * bool(after)}", text)
+    for case, drawn in _mixes(seed):
+        yield Study(case, drawn.name, f"network matpower:{case}; {drawn.statements}")
+
+
+def _mixes(seed: int) -> Iterator[tuple[str, Mix]]:
     for number in range(_MIXES):
         case = _CASES[number % len(_CASES)]
-        statements, name = mix(open_network(f"matpower:{case}"), Random(1000 * seed + number))
-        yield Study(case, name, f"network matpower:{case}; {statements}")
+        yield case, mix(open_network(f"matpower:{case}"), Random(1000 * seed + number))
