@@ -11,7 +11,7 @@ from oppdsl.base.files import write_text
 from oppdsl.compiler.networks import Networks
 from oppdsl.compiler.operating_points import OutagePolicy
 from oppdsl.language.schema import files_of
-from oppdsl.results.result import StudyRun
+from oppdsl.results.result import Result, StudyRun
 from oppdsl.runner.locks.checks import adds_only_detail, locked
 from oppdsl.runner.locks.records import LOCK_VERSION, Lock, lock_path, lock_text
 from oppdsl.runner.options import Options
@@ -89,15 +89,17 @@ class Batch:
 
     def solve(self, listen: Listener, read_log: LogReader = lambda *_: None) -> list[StudyRun]:
         options = self.options
+        if options.locked:
+            return self._conclude(Scenario.as_locked)
         scenarios = [scenario for each in self.scenarios.values() for scenario in each]
-        to_solve = [] if options.locked else scenarios
-        solved = iter(solve_each(to_solve, options, listen, self.interruption, read_log))
+        solved = solve_each(scenarios, options, listen, self.interruption, read_log)
+        of = dict(zip(map(id, scenarios), solved, strict=True))
+        return self._conclude(lambda each: each.result(of[id(each)], options.enforce_lock))
+
+    def _conclude(self, result_of: Callable[[Scenario], Result]) -> list[StudyRun]:
         for file, own in self.scenarios.items():
-            pairs = list(zip(own, solved, strict=False))
             try:
-                results = (scenario.result(each, options.enforce_lock) for scenario, each in pairs)
-                judged = (scenario.as_locked() for scenario in own)
-                self._runs[file] = StudyRun(file, tuple(judged if options.locked else results))
+                self._runs[file] = StudyRun(file, tuple(map(result_of, own)))
             except InputError as failure:
                 self._runs[file] = StudyRun(file, errors=failure.diagnostics)
         return self.checked()

@@ -24,9 +24,7 @@ from oppdsl.runner.locks.plans import locked_placement
 from oppdsl.runner.locks.records import Lock, lock_path, read_lock
 from oppdsl.runner.options import LONGEST_SECONDS
 from oppdsl.runner.task import Solved, Task, lost
-from oppdsl.solver.model.slots import Slots
-from oppdsl.solver.model.spares import rewards_devices
-from oppdsl.solver.settings import Settings
+from oppdsl.solver.model.slots import refuse_endless
 
 _LEAST_SECONDS = 1.0
 """However short the limit, a study of ordinary size gets as far as a rough plan."""
@@ -184,8 +182,7 @@ def _compiled(study: Study, networks: Networks, seconds: float) -> tuple[Compile
     try:
         with deadline.time_limit(seconds):
             compiled = compile_scenario(study, networks)
-            if rewards_devices(compiled.problem):
-                Slots(compiled.problem, Settings()).all()  # which refuses a study without end
+            refuse_endless(compiled.problem)
             return compiled, False
     except deadline.OutOfTimeError:
         kept = {"name", "network", "objective", "solver"}

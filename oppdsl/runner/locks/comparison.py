@@ -9,7 +9,7 @@ from oppdsl.base.ids import BusId, id_order, parse_id
 from oppdsl.base.vocabulary import Status
 from oppdsl.results.inspection import Difference, Move
 from oppdsl.results.verdict import Device, Ids
-from oppdsl.runner.locks.records import Record, not_built
+from oppdsl.runner.locks.records import Record, not_built, stages_dropped
 
 _ABSENT = Record(status=Status.UNKNOWN, pmus=[], count=None, cost=None, critical=[])
 
@@ -18,6 +18,7 @@ def difference(scenario: str, old: Record | None, new: Record | None) -> Differe
     before, after = old or _ABSENT, new or _ABSENT
     left = not_built(before.new_devices, before.fleet, after.fleet)
     planned, still, now = map(_by_bus, (before.new_devices, left, after.new_devices))
+    shift = stages_dropped(left, len(before.stages), len(after.stages))
     return Difference(
         scenario=scenario,
         status=(old.status if old else None, new.status if new else None),
@@ -29,7 +30,7 @@ def difference(scenario: str, old: Record | None, new: Record | None) -> Differe
         critical_added=_only(after.critical, before.critical),
         critical_removed=_only(before.critical, after.critical),
         built=_only((bus for bus in planned if len(planned[bus]) > len(still[bus])), ()),
-        moved=tuple(_moves(before, after, still, now)),
+        moved=tuple(_moves(still, now, shift)),
         unit=after.unit or before.unit or "",
     )
 
@@ -56,11 +57,9 @@ def _rewired(before: Record, after: Record) -> Iterator[BusId]:
 
 
 def _moves(
-    before: Record, after: Record, old: dict[BusId, list[Device]], new: dict[BusId, list[Device]]
+    old: dict[BusId, list[Device]], new: dict[BusId, list[Device]], shift: int
 ) -> Iterator[Move]:
     """A stage that only has a lower number, since those before it were built, is no move."""
-    first = min((d.stage or 1 for own in old.values() for d in own), default=1)
-    shift = max(0, min(first - 1, len(before.stages) - len(after.stages)))
     for bus in sorted(old, key=id_order):
         was = Counter(each.stage - shift for each in old[bus] if each.stage)
         now = Counter(each.stage for each in new[bus] if each.stage)

@@ -8,7 +8,7 @@ from dataclasses import replace
 from oppdsl.base.vocabulary import Status
 from oppdsl.problem import Placement, Problem
 from oppdsl.results.verdict import Device
-from oppdsl.runner.locks.records import Locked, not_built
+from oppdsl.runner.locks.records import Locked, not_built, stages_dropped
 from oppdsl.runner.placements import surviving_placement
 from oppdsl.verifier.equipment import Equipment
 
@@ -36,7 +36,6 @@ def locked_placement(problem: Problem, entry: Locked | None) -> Placement | None
 
 def _stages(problem: Problem, entry: Locked, new: Sequence[Device]) -> dict[int, int]:
     """If the first stages are built and the study no longer lists them, the others move up."""
-    first = min((each.stage for each in new if each.stage), default=1)
-    shift = max(0, min(first - 1, len(entry.stages) - len(problem.stages) - 1))
+    shift = stages_dropped(new, len(entry.stages), len(problem.stages) + 1)
     sites = problem.new_sites(problem.whole.find(each.bus) for each in new)
     return {site: each.stage - shift for site, each in zip(sites, new, strict=True) if each.stage}

@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 import sys
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -112,6 +112,15 @@ class _Reported(Record):
 
 class _Report(BaseModel):
     results: list[_Reported]
+
+
+def stages_dropped(left: Iterable[Device], before: int, now: int) -> int:
+    """By how much the stages of the devices `left` move up, when a study lists fewer of them.
+
+    Only stages that have been built can be the ones that were taken out.
+    """
+    first = min((each.stage for each in left if each.stage), default=1)
+    return max(0, min(first - 1, before - now))
 
 
 def not_built(

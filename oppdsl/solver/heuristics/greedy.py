@@ -103,7 +103,7 @@ def spend(board: Board, solution: Solution) -> Solution:
     """While the budgets last, add the PMU that sees the most weight that is still unobserved."""
     model, program = board.model, board.program
     sites, weights = model.sites, model.problem.prices.weight
-    chosen, unknown = set(solution), model.unobserved(solution)
+    chosen, unknown = set(solution), set(model.observer.observed_set(solution).unknown)
     budgets = [dict(row.terms()) for row in board.conditions]
     slacks = [row.slack(chosen) for row in board.conditions]
     queue = [(-math.inf, c) for c in sites.pmus_of(sites.open) if c not in chosen]

@@ -178,10 +178,3 @@ class Model:
         uncounted = self.plan._replace(observed={})
         others = ((observer, uncounted) for observer in self.observers[1:])
         return [*((self.observer, phase) for phase in (self.plan, *self.stages)), *others]
-
-    def unobserved(self, solution: Solution) -> set[int]:
-        """In any state."""
-        absent = (
-            (o, self.network.real_buses - o.problem.network.real_buses) for o in self.observers
-        )
-        return set[int]().union(*(o.observed_set(solution).unknown - gone for o, gone in absent))

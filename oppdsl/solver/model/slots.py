@@ -22,7 +22,7 @@ from oppdsl import rules
 from oppdsl.grid.network import corridor
 from oppdsl.problem import Prices, Problem
 from oppdsl.rules import Circuits
-from oppdsl.solver.model.spares import spare_devices
+from oppdsl.solver.model.spares import rewards_devices, spare_devices
 from oppdsl.solver.settings import Settings
 
 
@@ -54,6 +54,12 @@ def units_at(
     else:
         units = [[circuit] for circuit in network.circuits_at[bus]]
     return units, len(units) if inputs is None else min(len(units), inputs)
+
+
+def refuse_endless(problem: Problem) -> None:
+    """Raise, before any solve, the error of a study that would need too many spare sites."""
+    if rewards_devices(problem):
+        Slots(problem, Settings()).all()
 
 
 class Slots:
