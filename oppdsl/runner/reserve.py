@@ -7,7 +7,7 @@ from oppdsl.rules import Observe
 
 _SECONDS_PER_BUS = 5e-5
 """Of one pass, which derives every voltage once. All else is counted in such passes."""
-_ERRORS = 3
+_ERRORS, _SCREENING = 3, 5
 _BOUNDED_BUSES_PER_PASS = 400
 _DOUBTFUL_LINES = 1.6
 """The errors take so much longer where impedances are in doubt."""
@@ -30,6 +30,6 @@ def _replaying(rule: Observe) -> float:
 
 def _screening(rule: Observe) -> float:
     """Under an error bound with failures, each bus is followed through the whole grid."""
-    return (_ERRORS + len(rule.buses) / _BOUNDED_BUSES_PER_PASS) * (
+    return (_SCREENING + len(rule.buses) / _BOUNDED_BUSES_PER_PASS) * (
         rule.has_failures + rule.outages / 2
     )
