@@ -55,7 +55,7 @@ def workers(board: Board, wait: int) -> list[Worker]:
         AddAndPrune(board, wait if one_round else 0),
         Annealing(board, wait),
         *provers,
-        RowWeighting(board, later),
+        RowWeighting(board, wait + head_start),
         Neighbourhoods(board, later),
     ]
 
@@ -85,6 +85,7 @@ def with_ladder(board: Board) -> list[Worker]:
     if rung.measurements.costs:
         of_sites.append(FirstOrderBound(rung.measurements, later, passes=1))
         of_sites[-1].name += " of the currents"
+        of_sites[-1].attention = rung.is_ripe
     return [*of_sites, *of_whole]
 
 

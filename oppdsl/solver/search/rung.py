@@ -23,6 +23,10 @@ from oppdsl.solver.model.model import Model
 from oppdsl.solver.model.program import Costs
 from oppdsl.solver.search.board import Board, Request
 
+_RIPE_GAP = 0.08
+_WIRING_PER_COLUMN = 150
+"""About the ticks that it takes to prune a plan of the whole study."""
+
 
 class Rung:
     def __init__(self, whole: Board) -> None:
@@ -42,11 +46,17 @@ class Rung:
         self.measurements.listeners.append(self._hand_up)
         self.surcharge: float | None = None
         """What wiring added to the cost of the sites, the last time that it was tried."""
+        self._ripe_at = full.clock.work + _WIRING_PER_COLUMN * len(full.program.variables)
 
     def _hand_up(self, kind: str) -> None:
         if kind == "plan":
             self.whole.model.log.credit(kind)
         self.whole.raise_bound(self.sites.bound + self.measurements.bound)
+
+    def is_ripe(self) -> bool:
+        """Whether the sites are good enough, or have had long enough, for slow work on wires."""
+        waited = self.whole.model.clock.work > self._ripe_at
+        return waited or self.sites.done or self.sites.gap <= _RIPE_GAP
 
     def looseness(self) -> float:
         """How much of the study's gap would be left, were the sites alone solved: from 0 to 1.

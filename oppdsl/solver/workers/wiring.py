@@ -7,8 +7,6 @@ import math
 from oppdsl.solver.heuristics.greedy import completed, thin_out
 from oppdsl.solver.jobs import Steps
 from oppdsl.solver.model.placements import placement_of, widest
-from oppdsl.solver.model.program import Solution
-from oppdsl.solver.search.board import Board
 from oppdsl.solver.search.rung import Rung
 from oppdsl.solver.search.worker import Worker
 
@@ -29,8 +27,10 @@ class Wiring(Worker):
 
     def has_task(self) -> bool:
         board, sites, surcharge = self.board, self._rung.sites, self._rung.surcharge
-        if sites.value >= self._taken or surcharge is None:
-            return sites.value < self._taken
+        if surcharge is None:
+            return sites.value < math.inf and (self._taken == math.inf or self._rung.is_ripe())
+        if sites.value >= self._taken:
+            return False
         promise = board.value - sites.value - surcharge
         return promise >= (0 if sites.done else _WORTHWHILE * (board.value - board.bound))
 
@@ -39,21 +39,17 @@ class Wiring(Worker):
         self._taken = sites.value
         pmus = placement_of(sites.model.sites, sites.current()).pmus
         buses = sorted(map(self.model.sites.bus_of, pmus))
-        rival = board.rival()
-        try:
-            for step in self._wire(rival, widest(self.model.sites, buses)):
+        rival, before = board.rival(), self._rung.surcharge
+        self._rung.surcharge = math.inf  # which stands if this task fails
+        if (valid := completed(rival, widest(self.model.sites, buses))) is not None:
+            self._rung.surcharge = before
+            if not self._rung.is_ripe():
+                return
+            yield 0
+            board.seed()
+            for step in thin_out(rival, valid):
                 # To go on pruning is not worth it once there are far better sites to start from.
                 if self._taken - sites.value > _WORTHWHILE * (board.value - board.bound):
                     return
                 yield step
-        except Exception:
-            self._rung.surcharge = math.inf
-            raise
         self._rung.surcharge = rival.value - self._taken
-
-    def _wire(self, rival: Board, solution: Solution) -> Steps[None]:
-        """Only the pruning needs the seeded rows, so the plan does not wait for them."""
-        if (valid := completed(rival, solution)) is not None:
-            yield 0
-            self.board.seed()
-            yield from thin_out(rival, valid)
