@@ -231,7 +231,11 @@ def svc(net, mode):
 
 def battery(net, holds):
     net.create_batteries(id="Bat", **at("c"), min_p=-99, max_p=99, target_p=60, target_q=40)
-    if holds:
+    if holds and "regulating" in net.get_batteries(all_attributes=True):
+        net.update_batteries(
+            id="Bat", local_target_v=399, regulation_mode="VOLTAGE", regulating=True
+        )
+    elif holds:
         net.create_extensions(
             "voltageRegulation", id="Bat", voltage_regulator_on=True, target_v=399
         )
@@ -277,6 +281,16 @@ def test_the_voltages_equal_pypowsybls(element, q_limits, read, voltages):
     assert pypowsybl.loadflow.run_ac(net, settings)[0].status.name == "CONVERGED"
     theirs = (net.get_buses().v_mag / 400).tolist()
     assert [abs(voltage) for voltage in ours.values()] == pytest.approx(theirs, abs=2e-5)
+
+
+def test_a_battery_that_holds_a_remote_voltage_is_said_to_be_approximated(read):
+    net = chain()
+    battery(net, True)
+    if "regulating" not in net.get_batteries(all_attributes=True):
+        pytest.skip("this pypowsybl does not say which voltage a battery holds")
+    net.update_batteries(id="Bat", regulated_element_id="L", regulation_value=390)
+    (said,) = read(net.save_to_string()).approximations
+    assert "a battery holds its own voltage, and not a remote one: bus c" in said
 
 
 def test_a_disconnected_generator_leaves_its_bus_idle(read):

@@ -10,6 +10,7 @@ from oppdsl.base.ids import BusId
 from oppdsl.grid.builder import DC_TERMINAL
 from oppdsl.grid.readers.frames import Row
 from oppdsl.grid.readers.powsybl.network import Grid
+from oppdsl.grid.readers.powsybl.regulation import regulation_of, regulation_of_battery
 
 _UNLIMITED = 1e6
 _READ = {"LOAD", "GENERATOR", "SHUNT_COMPENSATOR", "BUSBAR_SECTION", "BATTERY", "LINE", "TIE_LINE"}
@@ -26,7 +27,7 @@ def read_injections(grid: Grid) -> None:
             builder.device("load without a value", bus)
     for row in grid.rows("shunt_compensators"):
         drawn = row.pair("g", "b").conjugate() * base
-        switched = row.flag("voltage_regulation_on") or row.number("max_section_count", 1) > 1
+        switched = bool(regulation_of(row).setpoint) or row.number("max_section_count", 1) > 1
         if (site := grid.bus(row)) is not None and switched:
             builder.device("switched shunt", site, drawn=drawn)
         elif site is not None:
@@ -48,13 +49,15 @@ def _read_generators(grid: Grid) -> None:
     for row in grid.rows("generators"):
         capacity, source = row.number("max_p", _UNLIMITED) * base, row.text("energy_source").lower()
         unit: dict[str, Any] = {"capacity": capacity if capacity < 9999 else None}
-        unit |= {"power": row.pair("target_p", "target_q") * base, "fuel": source or None}
+        setpoint, reactive = regulation_of(row)
+        power = complex(row.number("target_p", 0.0), reactive) * base
+        unit |= {"power": power, "fuel": source or None}
         if (bus := grid.bus(row)) is None:
             for number, idle in enumerate(grid.connectable(row)):
                 builder.generator(idle, False, **({"capacity": 0.0} if number else unit))
             continue
-        control = _control(grid, row)
-        if row.flag("voltage_regulator_on"):
+        control = _control(grid, row, setpoint or 1.0)
+        if setpoint:
             holding.append((row, bus))
         else:
             control |= {"setpoint": None}
@@ -71,7 +74,6 @@ def _read_generators(grid: Grid) -> None:
 
 def _read_compensators(grid: Grid) -> None:
     builder, base = grid.builder, grid.builder.base_mva
-    regulation = grid.network.get_extensions("voltageRegulation").to_dict("index")
     grid.network.per_unit = False
     siemens = {
         row.index: (row.number("b_min"), row.number("b_max"))
@@ -79,26 +81,20 @@ def _read_compensators(grid: Grid) -> None:
     }
     grid.network.per_unit = True
     for row, bus in _connected(grid, "batteries"):
-        extension = regulation.get(row.index, {})
-        holds = extension.get("voltage_regulator_on")
-        builder.device(
-            "battery",
-            bus,
-            complex(row.number("target_p", 0.0), 0 if holds else row.number("target_q", 0.0))
-            * base,
-        )
-        if holds:
-            builder.regulator(
-                bus,
-                **_control(grid, row)
-                | {"setpoint": extension["target_v"] / grid.kv[row.text("bus_id")]},
-            )
+        setpoint, reactive = regulation_of_battery(grid, row)
+        power = complex(row.number("target_p", 0.0), 0 if setpoint else reactive)
+        builder.device("battery", bus, power * base)
+        if setpoint and row.text("regulated_element_id") not in ("", str(row.index)):
+            builder.approximate("a battery holds its own voltage, and not a remote one: bus", bus)
+            setpoint = grid.stored[row.text("bus_id")]
+        if setpoint:
+            builder.regulator(bus, **_control(grid, row, setpoint))
     for row, bus in _connected(grid, "static_var_compensators"):
-        mode = row.text("regulation_mode") if row.flag("regulating", True) else "OFF"
-        drawn = row.number("target_q", 0.0) if mode == "REACTIVE_POWER" else 0
-        builder.device("static var compensator", bus, -1j * drawn * base)
-        if mode == "VOLTAGE":
-            control = _control(grid, row)
+        setpoint, reactive = regulation_of(row)
+        draws = row.flag("regulating", True) and row.text("regulation_mode") == "REACTIVE_POWER"
+        builder.device("static var compensator", bus, -1j * reactive * draws * base)
+        if setpoint:
+            control = _control(grid, row, setpoint)
             low, high = (
                 b * (control["setpoint"] * grid.kv[row.text("bus_id")]) ** 2
                 for b in siemens[row.index]
@@ -130,13 +126,12 @@ def _read_dc_lines(grid: Grid) -> None:
     if len(grid.network.get_extensions("hvdcAngleDroopActivePowerControl")):
         builder.approximate("DC lines keep their setpoints, and do not emulate AC lines")
     for name, (row, bus) in stations.items():
-        active, holds = fed.get(name, 0.0), row.flag("voltage_regulator_on")
-        reactive = 0 if holds else row.number("target_q", 0.0)
+        active, (setpoint, reactive) = fed.get(name, 0.0), regulation_of(row)
         if row.text("power_factor"):
             reactive = -abs(active * math.tan(math.acos(row.number("power_factor"))))
-        builder.device(DC_TERMINAL, bus, complex(active, reactive) * base)
-        if holds:
-            builder.regulator(bus, **_control(grid, row))
+        builder.device(DC_TERMINAL, bus, complex(active, 0 if setpoint else reactive) * base)
+        if setpoint:
+            builder.regulator(bus, **_control(grid, row, setpoint))
 
 
 def _read_converters(grid: Grid) -> None:
@@ -149,21 +144,21 @@ def _read_converters(grid: Grid) -> None:
     }
     for row in rows:
         active = drawn.get(row, -sum(drawn.values()) / max(1, len(rows) - len(drawn)))
-        holds = row.flag("voltage_regulator_on")
-        power = -complex(active, 0 if holds else row.number("target_q", 0.0)) * builder.base_mva
+        setpoint, reactive = regulation_of(row)
+        power = -complex(active, 0 if setpoint else reactive) * builder.base_mva
         for number, bus in enumerate(b for side in "12" if (b := grid.bus(row, side)) is not None):
             builder.device(DC_TERMINAL, bus, 0 if number else power)
             builder.approximate("DC losses are left out: converter at bus", bus)
-            if holds and not number:
-                builder.regulator(bus, setpoint=row.number("target_v_ac", 1.0))
+            if setpoint and not number:
+                builder.regulator(bus, setpoint=setpoint)
 
 
-def _control(grid: Grid, row: Row) -> dict[str, Any]:
+def _control(grid: Grid, row: Row, setpoint: float) -> dict[str, Any]:
     """The voltage that an element would hold, and its reactive limits."""
     own, held, base = row.text("bus_id"), row.text("regulated_bus_id"), grid.builder.base_mva
     low = max(row.number("min_q_at_target_p", -math.inf), -_UNLIMITED) * base
     high = min(row.number("max_q_at_target_p", math.inf), _UNLIMITED) * base
-    control: dict[str, Any] = {"setpoint": row.number("target_v", 1.0), "q_min": low, "q_max": high}
+    control: dict[str, Any] = {"setpoint": setpoint, "q_min": low, "q_max": high}
     if held not in ("", own):
         control |= {
             "setpoint": grid.stored[own],

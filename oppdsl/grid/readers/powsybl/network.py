@@ -5,6 +5,7 @@ from __future__ import annotations
 import cmath
 import math
 import re
+import warnings
 from collections import Counter
 from collections.abc import Callable, Hashable
 from typing import Any
@@ -34,7 +35,10 @@ class Grid:
         self._read_boundary_lines()
 
     def rows(self, table: str) -> Rows:
-        frame = getattr(self.network, f"get_{table}")(all_attributes=True)
+        with warnings.catch_warnings():
+            # All the columns include those that only older versions of pypowsybl need.
+            warnings.filterwarnings("ignore", "Column .* is deprecated", DeprecationWarning)
+            frame = getattr(self.network, f"get_{table}")(all_attributes=True)
         return frame_rows(table.replace("_", " "), frame, self.builder)
 
     def bus(self, row: Row, side: str = "") -> BusId | None:
