@@ -1,0 +1,30 @@
+"""Failures that are ruled out at once, against an estimator that is built anew for each."""
+
+import pytest
+
+from oppdsl.verifier.accuracy import Errors
+from oppdsl.verifier.events import events_of
+from oppdsl.verifier.relations import Relations
+from oppdsl.verifier.screening import suspects
+from tests.solving import scenario_of
+
+
+@pytest.mark.parametrize("failure", ["pmu loss", "substation loss", "line outage"])
+@pytest.mark.parametrize("noise", ["", "noise field"])
+def test_no_failure_that_takes_a_bus_past_its_bound_is_ruled_out(failure, noise):
+    rule = f"observe all to within 1% after any {failure}"
+    problem = scenario_of(f"network ieee57; zero injection auto; {rule}; {noise}").compiled.problem
+    network, buses = problem.network, sorted(problem.network.real_buses)
+    wiring = {bus: frozenset(network.circuits_at[bus]) for bus in buses if bus % 3}
+    intact = Errors(problem, wiring, Relations(problem)).estimator
+    events = list(events_of(problem.error_bounds[0], problem, wiring))
+    after = [intact.without(event.lost, event.opened).errors_at(buses) for event in events]
+    # Each bound lies just above one bus's error, where the least failure matters.
+    errors, harmful, ruled_out = sorted(intact.errors[buses]), 0, 0
+    for bound in (1.0001 * error for error in errors[10::9]):
+        kept = [bus for bus in buses if intact.errors[bus] <= bound]
+        for worse, suspected in zip(after, suspects(intact, events, kept, bound), strict=True):
+            past = {bus for bus in kept if worse[bus] > bound}
+            assert past <= set(suspected)
+            harmful, ruled_out = harmful + len(past), ruled_out + len(kept) - len(suspected)
+    assert 0 < 5 * harmful < ruled_out
