@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
@@ -91,15 +90,27 @@ class _Finder:
         return frozenset()
 
     def _narrow(self, index: int) -> None:
+        """Drop halves, then quarters and so on, so a few culprits take a few trials each."""
         rule = self.rules[index]
+        chunks = [sorted(rule.buses)] if rule.buses else []
+        while chunks and self._has_time():
+            chunk = chunks.pop()
+            fewer = replace(rule, buses=rule.buses.difference(chunk))
+            if fewer.buses and self._clashes_with(index, fewer):
+                rule = self.rules[index] = fewer
+            elif len(chunk) > 1:
+                chunks += [chunk[: len(chunk) // 2], chunk[len(chunk) // 2 :]]
 
-        def clashes(buses: Buses) -> bool:
-            return self._clashes_with(index, replace(rule, buses=buses))
-
-        self.rules[index] = replace(rule, buses=_minimal(rule.buses, clashes))
+    def _has_time(self) -> bool:
+        """Without it, all that is not yet cleared stays in the conflict."""
+        left = self.context.clock.remaining > 0
+        self.certain &= left
+        return left
 
     def _clashes_with(self, index: int, stand_in: Rule | None) -> bool:
         """Whether the rules are proven to clash once one is replaced or left out."""
+        if not self._has_time():
+            return False
         trial = tuple(filter(None, {**self.rules, index: stand_in}.values()))
         priced = any(isinstance(rule, rules.LimitCost) for rule in trial)
         goal = Goal.COST if priced else Goal.PMUS
@@ -118,15 +129,3 @@ class _Finder:
 
 def _may_cap(rule: Rule) -> bool:
     return isinstance(rule, rules.Require) or (isinstance(rule, rules.Cover) and rule.exactly)
-
-
-def _minimal(buses: Buses, clashes: Callable[[Buses], bool]) -> Buses:
-    """Drop halves, then quarters and so on, so a few culprits take a few trials each."""
-    chunks = [sorted(buses)] if buses else []
-    while chunks:
-        chunk = chunks.pop()
-        if len(chunk) < len(buses) and clashes(buses.difference(chunk)):
-            buses = buses.difference(chunk)
-        elif len(chunk) > 1:
-            chunks += [chunk[: len(chunk) // 2], chunk[len(chunk) // 2 :]]
-    return buses
