@@ -17,7 +17,7 @@ from oppdsl.verifier.estimator import Estimator
 from oppdsl.verifier.events import Event, errors_after, events_of, signals_of
 from oppdsl.verifier.readings import Readings, Signal
 from oppdsl.verifier.relations import Relations
-from oppdsl.verifier.screening import suspects
+from oppdsl.verifier.screening import narrowed, suspects
 from oppdsl.verifier.wiring import DeviceNames
 
 USABLE = 0.01
@@ -61,6 +61,7 @@ class Errors:
         network, names = self.network, DeviceNames(self.problem, self.wiring)
         events = list(events_of(rule, self.problem, self.wiring))
         at_risk = suspects(self.estimator, events, self._exposed(buses, bound, events), bound)
+        at_risk = narrowed(self.estimator, events, at_risk, bound)
         found: dict[int, Failure] = {}
         for event, exposed in zip(events, at_risk, strict=True):
             if not (order := [bus for bus in exposed if bus not in event.spared]):
