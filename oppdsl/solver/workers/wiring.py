@@ -12,6 +12,8 @@ from oppdsl.solver.search.worker import Worker
 
 _WORTHWHILE = 0.15
 """It starts again once better sites promise to close this share of the gap."""
+_WORTHWHILE_AT_LAST = 0.02
+"""The same once the sites are proven best."""
 
 
 class Wiring(Worker):
@@ -32,7 +34,8 @@ class Wiring(Worker):
         if sites.value >= self._taken:
             return False
         promise = board.value - sites.value - surcharge
-        return promise >= (0 if sites.done else _WORTHWHILE * (board.value - board.bound))
+        share = _WORTHWHILE_AT_LAST if sites.done else _WORTHWHILE
+        return promise >= share * (board.value - board.bound)
 
     def task(self) -> Steps[None]:
         board, sites = self.board, self._rung.sites
