@@ -80,6 +80,7 @@ def with_ladder(board: Board) -> list[Worker]:
         worker.attention = lambda: max(1 - rung.looseness(), 0.1)
     for worker in () if wait else of_whole:
         worker.attention = lambda: rung.looseness() ** 2
+        worker.deposit = worker.setup * len(model.program.variables)
     later = 2 * wait or model.settings.head_start
     of_sites.append(Wiring(rung, later))
     if rung.measurements.costs:

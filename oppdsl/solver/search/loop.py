@@ -17,6 +17,8 @@ _MOST_FAILURES = 3
 _PATIENCE = 2_000_000
 """So many ticks without a gain halve a worker's share."""
 _LEAST_ATTENTION = 0.1
+_INSTALMENT = 20_000
+"""A deposit is paid in such steps, so that it goes faster if the worker's share grows."""
 
 
 def run(board: Board, workers: Sequence[Worker]) -> None:
@@ -53,6 +55,8 @@ class _Lane:
         self._task: Steps[None] | None = None
         self._job: Job[Any] | None = None
         self._failures = 0
+        self._paid = 0
+        """Of its deposit."""
         self._fruitless = 0
         """Its work since it last improved the plan or the bound."""
 
@@ -66,6 +70,10 @@ class _Lane:
 
     def take_turn(self, others: float) -> None:
         """It gets no more than the share of all `others`, since it cannot use a second core."""
+        if self._paid < self._worker.deposit:
+            self._paid += _INSTALMENT
+            self.position += _INSTALMENT / self.share
+            return
         board, name = self._worker.board, self._worker.name
         standing, before, ticks = self._worker.standing(), self._clock.work, None
         with board.model.context.forgiving(name):
@@ -76,7 +84,8 @@ class _Lane:
         self.work += ticks
         self._log.account(name).work += ticks
         self._fruitless = 0 if self._worker.standing() != standing else self._fruitless + ticks
-        self.position += ticks / min(self.share, others or math.inf)
+        unpaid = max(0, min(ticks, self.work - self._paid))
+        self.position += unpaid / min(self.share, others or math.inf)
 
     @property
     def share(self) -> float:

@@ -19,6 +19,10 @@ class Worker(ABC):
     """By how much its share may shrink while it improves nothing."""
     delay: int = 0
     """The ticks that pass before its first task, unless no other worker has any."""
+    setup: int = 0
+    """For each column, about the ticks that it takes before it can find anything."""
+    deposit: int = 0
+    """Ticks that it is charged before its first task. So much of its work is then free."""
 
     def __init__(self, board: Board) -> None:
         self.board = board

@@ -16,12 +16,15 @@ from oppdsl.solver.workers.loading import load_compiled_loops
 if TYPE_CHECKING:
     from oppdsl.solver.heuristics.annealer import Annealer
 
+_LATER_FADING = 3.0
 _HEATS = (1.0, 1.0, 1.0, 0.7, 1.0, 0.7, 1.2, 1.0)
 
 
 class Annealing(Worker):
     name = "annealing"
-    fading = 3.0
+    setup = 60
+    fading = 1.0
+    """Its first anneal is slow to prepare, and that says nothing of what it will find."""
 
     def __init__(self, board: Board, delay: int) -> None:
         super().__init__(board)
@@ -56,5 +59,6 @@ class Annealing(Worker):
         before = clock.work
         valid = completed(board, proposal)
         self._checking, self._ticks_per_move = clock.work - before, max(ticks / moves, 0.3)
+        self.fading = _LATER_FADING
         if valid is not None:
             yield from thin_out(board, valid)

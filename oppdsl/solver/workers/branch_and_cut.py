@@ -21,6 +21,7 @@ class BranchAndCut(Worker):
     """Each task is one round. It is the only worker that is sure to end in a proof."""
 
     name = "branch and cut"
+    setup = 300
     in_jobs = 2.5
 
     def __init__(self, board: Board, delay: int = 0, share: float = 1.0, fading: float = 2) -> None:

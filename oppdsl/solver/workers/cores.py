@@ -24,6 +24,7 @@ class Cores(Worker):
     """
 
     name = "cores"
+    setup = 30
     fading = 10.0
 
     def __init__(self, board: Board, delay: int, share: float = 1.0) -> None:

@@ -27,6 +27,7 @@ _WORTHWHILE = 1e-3
 
 class FirstOrderBound(Worker):
     name = "first-order bound"
+    setup = 30
     share = 2.0
 
     def __init__(self, board: Board, delay: int, passes: int = 5) -> None:

@@ -14,7 +14,7 @@ from oppdsl.solver.model.shortcuts import Shortcut
 from oppdsl.solver.search.board import Board
 from oppdsl.solver.search.worker import Worker
 
-_FIRST_SIZE = 600
+_FIRST_SIZE, _FIRST_COLUMNS = 600, 4000
 _SMALLEST_SIZE = 30
 _ROUNDS = 5
 _EFFORT = Effort(nodes=20, nodes_if_small=20)
@@ -30,6 +30,7 @@ class Neighbourhoods(Worker):
     """
 
     name = "neighbourhoods"
+    setup = 60
     share = 0.7
 
     def __init__(self, board: Board, delay: int) -> None:
@@ -37,7 +38,8 @@ class Neighbourhoods(Worker):
         self.delay = delay
         self._random = Random(0)
         self._neighbours = self.model.network.neighbours
-        self._size = min(_FIRST_SIZE, len(self._neighbours) / 3)
+        share = min(1 / 3, _FIRST_COLUMNS / max(1, len(board.program.variables)))
+        self._size = min(_FIRST_SIZE, share * len(self._neighbours))
         self._sweep: Iterator[list[int]] = iter(())
         self._recombined = board.proposals
 

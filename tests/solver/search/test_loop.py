@@ -46,12 +46,14 @@ class Scripted(Worker):
 
 
 class Record:
-    def __init__(self, cores):
+    def __init__(self, cores, deposit=0):
         self.order, self.busy, self.most_busy = [], set(), 0
         model = (board := board_of(PLAIN, cores=cores)).model
         board = Board(model, replace(board.request, allowance=400_000))
         shares = {"a": 1, "b": 2, "c": 1, "d": 4}
-        loop.run(board, [Scripted(board, name, share, self) for name, share in shares.items()])
+        team = [Scripted(board, name, share, self) for name, share in shares.items()]
+        team[0].deposit = deposit
+        loop.run(board, team)
 
 
 def test_tasks_end_in_the_same_order_on_any_number_of_cores():
@@ -61,6 +63,12 @@ def test_tasks_end_in_the_same_order_on_any_number_of_cores():
 def test_each_worker_gets_its_share_of_the_work():
     order = Record(2).order
     assert [order.count(name) for name in "abcd"] == pytest.approx([10, 20, 10, 40], abs=1)
+
+
+def test_a_deposit_puts_off_a_workers_start_and_costs_it_none_of_its_share():
+    order = Record(2, deposit=20_000).order
+    assert order[: order.index("a")].count("c") >= 3
+    assert order.count("a") == pytest.approx(order.count("c"), abs=1)
 
 
 @pytest.mark.parametrize("cores", [1, 2, 3])
