@@ -64,8 +64,7 @@ def mix(network: Network, draw: Random) -> Mix:
     )
     zibs, prices = f"zero injection {draw.choice(['auto', 'firm'])}", draw.choice(_PRICES)
     priced = ["priced currents" if "current" in prices else "priced sites"] * bool(prices)
-    # With a catalogue, a rule that asks for hundreds of PMUs is past the limit on spare sites.
-    devices = _CATALOGUE * (draw.random() < 0.3 and "require" not in names)
+    devices = _CATALOGUE * (draw.random() < 0.3)
     statements = "; ".join(filter(None, [zibs, prices, devices, *rules]))
     asking = {name: others[name] for name in names[1:] if name not in ("fleet", "stages")}
     return Mix(statements, ", ".join([*names, *priced, *["devices"] * bool(devices)]), asking)

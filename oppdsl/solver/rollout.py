@@ -19,6 +19,7 @@ from oppdsl.solver.model.formulation import formulate
 from oppdsl.solver.model.model import Model
 from oppdsl.solver.model.placements import placement_of, solution_of
 from oppdsl.solver.model.program import Costs, Solution
+from oppdsl.solver.model.slots import stages_join_in
 
 Locked = Mapping[int, int]
 """The stage of some PMUs, counted from 1."""
@@ -38,7 +39,7 @@ def order_stages(
     The `locked` order wins ties. To `keep` it is to put it before every other aim.
     """
     small = len(model.network.real_buses) <= model.settings.joint_stages_up_to
-    if small and not (model.problem.prices.current or keep):
+    if stages_join_in(model.problem, model.settings) and not keep:
         level = _ordered(model, level, gap, locked)
         return level, _placements(model, level.solution)
     plan = placement_of(model.sites, level.solution)

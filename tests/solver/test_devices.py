@@ -2,6 +2,7 @@
 
 import csv
 import json
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -11,7 +12,7 @@ from hypothesis import strategies as st
 import oppdsl
 from tests import drawing, oracle
 from tests.solver.test_properties import load
-from tests.solving import AT_ONCE, solve_with
+from tests.solving import AT_ONCE, model_of, solve_with
 
 CATALOGUE = "devices { relay { cost 4; currents 1 }; pmu { cost 10; currents 4 } }; minimize cost"
 LOSS = "observe all after any pmu loss"
@@ -41,6 +42,19 @@ def test_the_optima_are_the_reference_ones(solve, study, optima):
 @settings(max_examples=max(150, settings().max_examples))
 @given(drawing.studies_with_devices(), st.sampled_from([{}, {"listed_wirings": 0}, AT_ONCE]))
 def test_any_study_with_a_catalogue_equals_brute_force(case, choices):
+    agrees_with_brute_force(case, choices)
+
+
+@settings(max_examples=settings().max_examples // 2)
+@given(drawing.studies_with_devices(), st.data(), st.sampled_from([{}, {"many_columns": -1}]))
+def test_a_study_that_asks_for_many_devices_at_one_bus_equals_brute_force(case, data, choices):
+    few = data.draw(st.frozensets(st.sampled_from(case.buses), min_size=1, max_size=2))
+    asking = "require", ((1, "pmus", few),), ">=", case.most, False
+    limit = "pmus", frozenset(case.buses), case.most
+    agrees_with_brute_force(replace(case, rules=(case.rules[0], asking, limit)), choices)
+
+
+def agrees_with_brute_force(case, choices):
     """Brute force tries a few devices, so a plan with more need only be valid and no worse."""
     note(case.opp())
     result, optima = solve_with(load(case), **choices), oracle.optima(case)
@@ -178,6 +192,23 @@ def test_the_exported_model_names_each_device(write):
     study = write("s.opp", f"network {{ branches [[1, 2], [1, 3]] }}; {TWINS}")
     model = oppdsl.build_model(study)
     assert (model.objective(), model.pmu[1].value, model.pmu_of_device_2[1].value) == (140, 1, 1)
+
+
+@pytest.mark.parametrize(
+    "more", ["", "stages [cost 50, rest]", "cost { substation 30; current 1 }"]
+)
+def test_hundreds_of_devices_that_are_only_counted_take_few_sites(more):
+    """A few devices observe the grid, and the cheapest make up the number."""
+    rules = f"{CATALOGUE}; observe all; require pmus(all) >= 300; {more}"
+    result = solve_with(f"network ieee14; {rules}", joint_stages_up_to=0)
+    assert (result.status, result.count, len(result.devices)) == ("optimal", 300, 300)
+    assert sum(device.type == "relay" for device in result.devices) >= 296
+    assert len(model_of(f"network ieee14; {rules}", joint_stages_up_to=0).sites.slots) < 500
+
+
+def test_a_count_of_devices_past_the_limit_is_refused_at_once(mistakes):
+    study = "network ieee14\ndevices { a {} }; require pmus(all) >= 1000000"
+    assert "2:1: error: this study rewards devices as such" in mistakes(study, "s.opp")
 
 
 def test_redundancy_past_the_limit_is_refused_at_once(mistakes):

@@ -7,7 +7,7 @@ from functools import singledispatch
 
 from oppdsl.problem import DeviceType, Problem
 from oppdsl.rules import Rule
-from oppdsl.solver.model.spares import rewards_devices
+from oppdsl.solver.model.spares import only_counts_devices, rewards_devices
 
 
 def sites_alone(problem: Problem) -> Problem:
@@ -31,8 +31,9 @@ def _cheapest(problem: Problem) -> dict[str, DeviceType]:
 
 
 def has_ladder(problem: Problem) -> bool:
-    """Cheaper devices are no relaxation where they are rewarded, or where they are all given."""
-    return problem.chooses_wiring and not (problem.only_given or rewards_devices(problem))
+    """Cheaper devices are no relaxation where dearer ones are rewarded, or where all are given."""
+    rewarded = rewards_devices(problem) and not only_counts_devices(problem)
+    return problem.chooses_wiring and not (problem.only_given or rewarded)
 
 
 @singledispatch

@@ -44,7 +44,7 @@ def substations(model: Model) -> Objective:
 
 def count(model: Model) -> Objective:
     """Σ pmu[b] over the new sites."""
-    return Objective(dict.fromkeys(model.sites.pmus_of(model.sites.open), 1))
+    return Objective(model.sites.counts(model.sites.open))
 
 
 def cost(model: Model) -> Objective:

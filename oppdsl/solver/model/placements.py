@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
+from itertools import count, islice
 
 from oppdsl.problem import Placement
 from oppdsl.rules import Circuits
@@ -13,10 +14,25 @@ from oppdsl.solver.model.sites import Sites, Standing
 def placement_of(sites: Sites, solution: Solution, standing: Standing | None = None) -> Placement:
     """`standing` are the columns of a stage."""
     standing = sites.standing if standing is None else standing
-    pmus = [site for site, columns in standing.items() if not solution.isdisjoint(columns)]
-    wiring = {} if sites.plain else {site: sites.measured(site, solution) for site in pmus}
+    pmus = _unbundled(sites, _taken(solution, standing))
+    wiring = {} if sites.plain else {pmu: sites.measured(pmus[pmu], solution) for pmu in pmus}
     new = frozenset(pmus).difference(sites.existing)
-    return Placement(new, wiring, {site: name for site in new if (name := sites.slots[site].type)})
+    types = {pmu: name for pmu in new if (name := sites.slots[pmus[pmu]].type)}
+    return Placement(new, wiring, types)
+
+
+def _taken(solution: Solution, standing: Standing) -> list[int]:
+    return [site for site, columns in standing.items() if not solution.isdisjoint(columns)]
+
+
+def _unbundled(sites: Sites, taken: list[int]) -> dict[int, int]:
+    """Each device, with the site that holds it. The others of a bundle get unused numbers."""
+    devices = {site: site for site in taken}
+    for site in (site for site in taken if sites.slots[site].size > 1):
+        places, used = count(site, len(sites.at)), {*sites.at[sites.bus_of(site)], *devices}
+        unused = (each for each in places if each not in used and each not in sites.problem.given)
+        devices |= dict.fromkeys(islice(unused, sites.slots[site].size - 1), site)
+    return devices
 
 
 def solution_of(sites: Sites, placement: Placement) -> Solution:
@@ -54,9 +70,8 @@ def widest(sites: Sites, buses: Iterable[int]) -> Solution:
 
 def refitted(sites: Sites, solution: Solution) -> Solution:
     """With each new device at the cheapest site that can measure the same."""
-    plan, columns = placement_of(sites, solution), set(solution)
-    taken = {*plan.pmus, *sites.existing}
-    for site in sorted(plan.pmus):
+    columns, taken = set(solution), {*_taken(solution, sites.standing), *sites.existing}
+    for site in sorted(site for site in taken - sites.existing if sites.slots[site].size == 1):
         wanted = sites.measured(site, solution)
         taken.remove(site)
         offers = _offers(sites, sites.bus_of(site), wanted, taken)
@@ -74,7 +89,9 @@ def _offers(
 ) -> Iterator[tuple[float, int, Solution, Circuits]]:
     """For each vacant site: its price, itself, its columns, and what they measure of `wanted`."""
     each_wire = 1e6 * sites.problem.prices.current[bus] if sites.problem.prices.current else 0
-    for site in (site for site in sites.at[bus] if site not in taken):
+    for site in (
+        site for site in sites.at[bus] if site not in taken and sites.slots[site].size == 1
+    ):
         own = _wired(sites, site, wanted)
         price = sites.slots[site].price + each_wire * (len(own) - 1)
         yield price, site, own, sites.measured(site, own) & wanted

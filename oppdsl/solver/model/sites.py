@@ -78,6 +78,10 @@ class Sites:
     def pmus_of(self, sites: Iterable[int]) -> list[int]:
         return [column for site in sites for column in self.standing.get(site, ())]
 
+    def counts(self, sites: Iterable[int]) -> dict[int, int]:
+        """The columns of the PMUs at some sites, each with how many devices it stands for."""
+        return {column: self.slots[site].size for site in sites for column in self.standing[site]}
+
     def columns_of(self, sites: Iterable[int]) -> list[int]:
         """Those of the PMUs at some sites, and of their inputs."""
         own = [site for site in sites if site in self.standing]

@@ -22,7 +22,7 @@ from oppdsl import rules
 from oppdsl.grid.network import corridor
 from oppdsl.problem import Prices, Problem
 from oppdsl.rules import Circuits
-from oppdsl.solver.model.spares import rewards_devices, spare_devices
+from oppdsl.solver.model.spares import bundles, only_counts_devices, rewards_devices, spare_devices
 from oppdsl.solver.settings import Settings
 
 
@@ -36,11 +36,19 @@ class Slot(NamedTuple):
     """Whether it chooses circuits. If not, and none are stated, it measures all."""
     stands_for: int | None = None
     """The site of the given device that it may hold."""
+    size: int = 1
+    """Of a bundle, its devices. They are priced and counted as so many, but they watch as one."""
 
 
 def may_idle(problem: Problem) -> bool:
     """An input that is free stays idle only to keep `cover … exactly`."""
     return any(isinstance(rule, rules.Cover) and rule.exactly for rule in problem.rules)
+
+
+def stages_join_in(problem: Problem, settings: Settings) -> bool:
+    """Whether the order of the stages also chooses among the optimal plans."""
+    small = len(problem.whole.real_buses) <= settings.joint_stages_up_to
+    return bool(problem.stages) and small and not problem.prices.current
 
 
 def units_at(
@@ -70,6 +78,8 @@ class Slots:
         self._copies = max([1, *map(rules.redundancy_of, problem.rules)])
         each_bus = settings.listed_wirings // len(self._network.buses)
         self._few = min(settings.most_wirings, each_bus)
+        # Stages that are ordered on this very model need each device by itself.
+        self._bundled = only_counts_devices(problem) and not stages_join_in(problem, settings)
 
     def all(self) -> dict[int, Slot]:
         """By site, with those of one bus side by side."""
@@ -91,8 +101,8 @@ class Slots:
         if not problem.only_given:
             for bus, own in further.items():
                 own += self._stock(bus)
-            for bus, spare in spare_devices(problem, further).items():
-                further[bus] += [self._new(bus, name) for name in self._types_at(bus)] * spare
+            for bus, spare in spare_devices(problem, further, self._bundled).items():
+                further[bus] += self._spares(bus, spare)
         for bus, own in further.items():
             places = count(bus, len(network.buses))
             vacant = (site for site in places if site not in slots and site not in problem.given)
@@ -135,6 +145,13 @@ class Slots:
             for way in (way for way in ways if way not in listed):
                 yield from [self._wired(bus, name, way)] * self._copies
             listed.update(ways)
+
+    def _spares(self, bus: int, count: int) -> list[Slot]:
+        if not self._bundled:
+            return [self._new(bus, name) for name in self._types_at(bus)] * count
+        name = min(self._types_at(bus), key=lambda name: self._price(bus, name))
+        one = self._wired(bus, name, frozenset()) if self._priced else self._new(bus, name)
+        return [one._replace(price=size * one.price, size=size) for size in bundles(count)]
 
     def _ways(self, bus: int, name: str) -> list[Circuits] | None:
         """The ways to wire a type that are worth having, unless they are many."""

@@ -2,7 +2,8 @@
 
 `maximize redundancy` rewards each further device, and so does a `require` that asks for a least
 number of PMUs or a least cost. Any number of them may stand at one bus, so something must limit
-them.
+them. Where only their number matters, they come in *bundles* of 1, 2, 4 and so on, and each bundle
+takes one site.
 """
 
 from __future__ import annotations
@@ -19,6 +20,7 @@ from oppdsl.problem import Problem
 from oppdsl.rules import Inequality, Term
 
 MAX_SPARE_SITES = 60_000
+MAX_BUNDLED = 5000
 _ROUNDS = 8
 
 
@@ -26,7 +28,26 @@ def rewards_devices(problem: Problem) -> bool:
     return bool(problem.catalogue and (Goal.REDUNDANCY in problem.goals or _asking(problem)))
 
 
-def spare_devices(problem: Problem, stock: Mapping[int, Sized]) -> dict[int, int]:
+def only_counts_devices(problem: Problem) -> bool:
+    """Whether nothing is gained by a spare device that is dearer, or that is wired otherwise."""
+    terms = (term for each in _inequalities(problem) for term in each.terms)
+    return not (
+        Goal.REDUNDANCY in problem.goals
+        or any(rule.exactly for rule in problem.each(rules.Cover))
+        or any(
+            t.factor < 0 if t.measure == "observed" else t.factor > 0 and t.measure == "cost"
+            for t in terms
+        )
+    )
+
+
+def bundles(count: int) -> list[int]:
+    """Sizes of which some add up to any number up to `count`."""
+    sizes = [1 << power for power in range(count.bit_length() - 1)]
+    return [*sizes, count - sum(sizes)] if count else []
+
+
+def spare_devices(problem: Problem, stock: Mapping[int, Sized], bundled: bool) -> dict[int, int]:
     """For each bus that needs any, how many of each type. `stock` are its sites so far."""
     if not rewards_devices(problem):
         return {}
@@ -45,17 +66,23 @@ def spare_devices(problem: Problem, stock: Mapping[int, Sized]) -> dict[int, int
             break
     else:
         buses.spare = {bus: buses.most(bus) for bus in buses.spare}
-    if sum(buses.spare.values()) * len(problem.catalogue) > MAX_SPARE_SITES:
+    too_many = sum(buses.spare.values()) * len(problem.catalogue) > MAX_SPARE_SITES
+    if max(buses.spare.values(), default=0) > MAX_BUNDLED if bundled else too_many:
         message = "this study rewards devices as such, and 'devices' lets a bus take too many"
         remedy = "add a rule such as 'limit pmus to 20', or ask for redundancy with 'cover'"
+        if bundled:
+            remedy = f"'require' may ask for up to {MAX_BUNDLED:,} devices"
         spans = (rule.span for rule in problem.each(rules.Catalogue))
         raise error(message, next(spans, None), remedy)
     return {bus: int(spare) for bus, spare in buses.spare.items()}
 
 
 def _asking(problem: Problem) -> list[Inequality]:
-    inequalities = (each for rule in problem.each(rules.Require) for each in rule.inequalities())
-    return [each for each in inequalities if any(map(_rewards, each.terms))]
+    return [each for each in _inequalities(problem) if any(map(_rewards, each.terms))]
+
+
+def _inequalities(problem: Problem) -> list[Inequality]:
+    return [each for rule in problem.each(rules.Require) for each in rule.inequalities()]
 
 
 def _rewards(term: Term) -> bool:

@@ -77,16 +77,20 @@ def _split(bus: int, whole: Board, alone: Model, costs: dict[int, int], unit: in
     sites, currents = whole.model.sites, whole.model.problem.prices.current
     new = [site for site in alone.sites.at[bus] if site not in sites.existing]
     least = min((alone.sites.slots[site].price for site in new), default=0)
+    devices = alone.sites.counts(new)
     share = Prices.millionths(currents[bus]) // unit if currents else 0
-    share = min([share, *(costs.get(column, 0) for column in alone.sites.pmus_of(new))])
+    share = min([share, *(costs.get(column, 0) for column in devices)])
     if sites.problem.catalogue:
         share = min(share, least // unit)  # A further device bears no part of the substation.
-    costs.update({column: costs[column] - share for column in alone.sites.pmus_of(new) if share})
+    costs.update(
+        {column: costs[column] - share * size for column, size in devices.items() if share}
+    )
     prices = {}
     for site in sites.at[bus]:
         for column, _ in sites.signals(site):
             if column not in sites.sees:
                 prices[column] = whole.costs.get(column, 0)
             elif site not in sites.existing:
-                prices[column] = share + (sites.slots[site].price - least) // unit
+                slot = sites.slots[site]
+                prices[column] = slot.size * share + (slot.price - slot.size * least) // unit
     return {column: price for column, price in prices.items() if price}

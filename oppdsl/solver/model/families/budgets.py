@@ -18,7 +18,7 @@ def add_budgets(model: Model) -> None:
     """Σ pmu[b] ≤ K over the new sites of S, and Σ cost ≤ X."""
     problem = model.problem
     for rule in problem.each(rules.LimitPmus):
-        new = model.sites.pmus_of(set(model.sites.of(rule.buses)) - model.sites.existing)
+        new = model.sites.counts(set(model.sites.of(rule.buses)) - model.sites.existing)
         model.budgets.append(at_most(new, rule.count))
     for budget in problem.each(rules.LimitCost):
         cost = objectives.cost(model)

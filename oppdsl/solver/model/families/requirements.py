@@ -49,4 +49,4 @@ def _columns(model: Model, term: Term) -> Costs:
         return prices_within(model, term.buses, exact=True)
     if term.measure == "observed":
         return {model.plan.observed[bus]: 1 for bus in term.buses}
-    return dict.fromkeys(model.sites.pmus_at(term.buses), 1)
+    return model.sites.counts(model.sites.of(term.buses))
