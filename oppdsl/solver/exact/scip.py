@@ -31,6 +31,8 @@ from oppdsl.solver.model.program import Costs, InfeasibleError, Solution, value
 
 _STEP = 100_000
 """The ticks of branching between two reports."""
+_LONG_LP = 200_000_000
+"""A longer first linear program would hold much memory for minutes, so the others go first."""
 
 
 def solve_part(
@@ -75,7 +77,7 @@ def _solve(
     on_bound: Callable[[float], None],
 ) -> Steps[Answer]:
     tariff = tariff_of(program)
-    yield tariff.building
+    yield tariff.building + max(0, tariff.first_lp - _LONG_LP)
     call = _Call(model, program, costs, effort, hint, tariff)
     return (yield from Job(call.solve, on_bound, call.interrupt).result())
 
