@@ -78,8 +78,9 @@ class Slots:
         self._copies = max([1, *map(rules.redundancy_of, problem.rules)])
         each_bus = settings.listed_wirings // len(self._network.buses)
         self._few = min(settings.most_wirings, each_bus)
+        counted = rewards_devices(problem) and only_counts_devices(problem)
         # Stages that are ordered on this very model need each device by itself.
-        self._bundled = only_counts_devices(problem) and not stages_join_in(problem, settings)
+        self._bundled = counted and not stages_join_in(problem, settings)
 
     def all(self) -> dict[int, Slot]:
         """By site, with those of one bus side by side."""

@@ -30,15 +30,11 @@ def rewards_devices(problem: Problem) -> bool:
 
 def only_counts_devices(problem: Problem) -> bool:
     """Whether nothing is gained by a spare device that is dearer, or that is wired otherwise."""
-    terms = (term for each in _inequalities(problem) for term in each.terms)
-    return not (
-        Goal.REDUNDANCY in problem.goals
-        or any(rule.exactly for rule in problem.each(rules.Cover))
-        or any(
-            t.factor < 0 if t.measure == "observed" else t.factor > 0 and t.measure == "cost"
-            for t in terms
-        )
+    spends = any(
+        t.measure == "cost" and _rewards(t) for each in _asking(problem) for t in each.terms
     )
+    exactly = any(rule.exactly for rule in problem.each(rules.Cover))
+    return not (spends or exactly or Goal.REDUNDANCY in problem.goals)
 
 
 def bundles(count: int) -> list[int]:
@@ -78,11 +74,8 @@ def spare_devices(problem: Problem, stock: Mapping[int, Sized], bundled: bool) -
 
 
 def _asking(problem: Problem) -> list[Inequality]:
-    return [each for each in _inequalities(problem) if any(map(_rewards, each.terms))]
-
-
-def _inequalities(problem: Problem) -> list[Inequality]:
-    return [each for rule in problem.each(rules.Require) for each in rule.inequalities()]
+    inequalities = (each for rule in problem.each(rules.Require) for each in rule.inequalities())
+    return [each for each in inequalities if any(map(_rewards, each.terms))]
 
 
 def _rewards(term: Term) -> bool:
