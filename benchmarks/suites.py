@@ -95,14 +95,18 @@ def easy() -> Table:
 
 
 def gallery() -> Table:
-    """The two large studies alone, and then the time to test all the others."""
+    """The two large studies alone, and then the time to test all the others.
+
+    Both sides run the release's gallery, since today's has keys that the release does not know.
+    """
     yield ["study", "today", RELEASE]
-    large = [ROOT / "specs/utility-rollout.yaml", ROOT / "specs/texas-two-seasons.yaml"]
+    specs = released() / "specs"
+    large = [specs / "utility-rollout.yaml", specs / "texas-two-seasons.yaml"]
     for study in large:
         runs = (through_api(source, "solve", str(study), 30) for source in (ROOT, released()))
         yield [study.name, *(f"{cell(each)} ({each['seconds']:.0f} s)" for each in runs)]
-    others = sorted({*ROOT.glob("specs/*.yaml"), *ROOT.glob("specs/*.opp")}.difference(large))
-    command = ["-m", "oppdsl", "test", *map(str, others), str(ROOT / "specs/paper")]
+    others = sorted({*specs.glob("*.yaml"), *specs.glob("*.opp")}.difference(large))
+    command = ["-m", "oppdsl", "test", *map(str, others), str(specs / "paper")]
     yield ["all others", *(f"{_wall_time(command, each):.1f} s" for each in (ROOT, released()))]
 
 
