@@ -52,3 +52,5 @@ class Illustration:
     steps: tuple[Step, ...]
     """For each bus; empty without a placement."""
     stability: Stability
+    bounded: frozenset[BusId] = frozenset()
+    """The buses whose estimation error a rule bounds."""

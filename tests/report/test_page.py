@@ -111,6 +111,12 @@ def test_each_scenario_shows_its_own_answer_marks_and_charts(opened):
     assert page.locator(".answer:visible").count() == 3
 
 
+@pytest.mark.parametrize(("buses", "excused"), [("[1]", True), ("all", False)])
+def test_the_worst_error_says_so_where_no_rule_bounds_it(opened, buses, excused):
+    page = opened(f"network ieee14\nobserve all\nobserve {buses} to within 1%")
+    assert ("no rule bounds this bus" in page.locator(".figures").inner_text()) == excused
+
+
 def test_a_budget_sweep_gives_the_coverage_curve(opened):
     page = opened("network ieee14\nmaximize observed\nsweep limit.pmus [1, 2, 3]")
     assert page.locator(".dot").all_text_contents() == ["1: 6", "2: 10", "3: 13", "4: 14"]

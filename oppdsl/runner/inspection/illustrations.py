@@ -49,8 +49,9 @@ def illustration(compiled: Compiled, result: Result) -> Illustration:
         for site in network.by_substation(equipment.wiring)
     )
     steps = tuple(map(explainer.step, range(len(network.buses))))
+    bounded = frozenset(bus for rule in problem.error_bounds for bus in network.ids(rule.buses))
     return Illustration(
-        result, network, live, description, verdict.rules, tuple(sites), steps, stability
+        result, network, live, description, verdict.rules, tuple(sites), steps, stability, bounded
     )
 
 
