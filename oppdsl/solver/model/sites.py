@@ -55,6 +55,8 @@ class Sites:
         self.links: dict[_Link, int] = {}
         self._links_at: dict[int, list[_Link]] = {}
         self._measuring: dict[int, dict[int, list[int]]] = {}
+        self._across: dict[tuple[int, Circuits], list[int]] = {}
+        """For a bus and some circuits, the columns of the whole plan that look along them."""
         self._partial: dict[int, Sequence[int]] = {}
         """The circuits of each standing column that does not measure all of its bus's."""
         self._may_idle = may_idle(problem)
@@ -166,13 +168,17 @@ class Sites:
                 if far not in inside and circuit not in out:
                     outside.setdefault(far, set()).add(circuit)
         columns = [column for bus in inside for site in self.at[bus] for column in standing[site]]
+        known = self._across if standing is self.standing else {}
         for far, circuits in outside.items():
-            for site in self.at[far]:
-                own = standing[site]
-                columns += own if self.plain else self._reaching(site, circuits, own)
+            if (key := (far, frozenset(circuits))) not in known:
+                reaching = (self._reaching(site, circuits, standing[site]) for site in self.at[far])
+                known[key] = [column for own in reaching for column in own]
+            columns += known[key]
         return columns
 
     def _reaching(self, site: int, circuits: set[int], standing: list[int]) -> list[int]:
+        if self.plain:
+            return standing
         own = self.standing[site]
         if len(own) == 1 and site not in self.inputs:
             return [] if circuits.isdisjoint(self._partial.get(own[0], circuits)) else standing
