@@ -2,6 +2,7 @@
 
 import csv
 import json
+import random
 from dataclasses import replace
 from pathlib import Path
 
@@ -220,3 +221,27 @@ def test_a_conflict_is_found_though_it_spares_the_limit_that_redundancy_needs(so
     grid = "network { branches [[1, 2, 0, 0.1]] }; devices { a {} }; maximize redundancy"
     result = solve(grid, "limit pmus to 3", "observe all to within 0.01%")
     assert [each.buses for each in result.conflict] == [(1, 2)]
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_leaving_out_devices_that_cheaper_ones_replace_keeps_the_optimum(seed):
+    """Under a limit on PMUs, however loose, no device is left out."""
+    draw = random.Random(seed)
+    relay = f"relay {{ cost {draw.choice([0, 3, 4, 5])}; currents {draw.choice([1, 1, 2])} }}"
+    study = [
+        "network ieee14; zero injection auto; minimize cost then minimize pmus",
+        f"devices {{ {relay}; pmu {{ cost 10; currents {draw.choice([3, 4, 6])} }} }}",
+        draw.choice(["", "cost { current 1 }", "cost { substation 30 }"]),
+        draw.choice(["", "", "limit channels to 2"]),
+        draw.choice(["observe all", LOSS, "observe all; monitor branches at both ends"]),
+    ]
+    study = "; ".join(filter(None, study))
+    lean, whole = solve_with(study), solve_with(f"{study}; limit pmus to 500")
+    assert (lean.status, lean.cost, lean.count) == ("optimal", whole.cost, whole.count)
+
+
+def test_a_dear_type_has_sites_only_where_it_could_beat_several_cheap_devices():
+    """Two relays cost less than the PMU, and three cost more."""
+    model = model_of(f"network ieee14; {CATALOGUE}; cost {{ current 1 }}; observe all")
+    wired = [slot.wired for slot in model.sites.slots.values() if slot.type == "pmu"]
+    assert {len(circuits) for circuits in wired} == {3, 4}

@@ -8,7 +8,7 @@ Let R be the most PMUs that any rule asks to see one bus or blind set. A device 
 others at its bus repeat can go. So a type with few ways to be wired gets R sites for each way. Any
 other type gets sites that choose their wires: enough to measure every circuit R times, since those
 would do all that more could. Only a goal or a rule that rewards devices as such needs spare sites
-beyond these.
+beyond these. Where only cost matters, a device that several cheaper ones could replace gets none.
 """
 
 from __future__ import annotations
@@ -19,6 +19,7 @@ from itertools import combinations, count
 from typing import NamedTuple
 
 from oppdsl import rules
+from oppdsl.base.vocabulary import Goal
 from oppdsl.grid.network import corridor
 from oppdsl.problem import Prices, Problem
 from oppdsl.rules import Circuits
@@ -43,6 +44,18 @@ class Slot(NamedTuple):
 def may_idle(problem: Problem) -> bool:
     """An input that is free stays idle only to keep `cover … exactly`."""
     return any(isinstance(rule, rules.Cover) and rule.exactly for rule in problem.rules)
+
+
+def _may_split(problem: Problem) -> bool:
+    """Whether it is always better to give one device's work to several that cost less in all."""
+    inequalities = (each for rule in problem.each(rules.Require) for each in rule.inequalities())
+    minded = any(
+        term.factor < 0 if term.measure == "pmus" else term.measure == "cost" and term.factor > 0
+        for each in inequalities
+        for term in each.terms
+    )
+    capped = minded or may_idle(problem) or problem.each(rules.LimitPmus)
+    return problem.goal == Goal.COST and not capped
 
 
 def stages_join_in(problem: Problem, settings: Settings) -> bool:
@@ -74,6 +87,7 @@ class Slots:
     def __init__(self, problem: Problem, settings: Settings) -> None:
         self._problem, self._network = problem, problem.whole
         self._priced, self._may_idle = bool(problem.prices.current), may_idle(problem)
+        self._may_split = _may_split(problem)
         self._forbidden = problem.buses_of(rules.Forbid)
         self._copies = max([1, *map(rules.redundancy_of, problem.rules)])
         each_bus = settings.listed_wirings // len(self._network.buses)
@@ -136,16 +150,28 @@ class Slots:
         def width(name: str) -> int:
             return min(circuits, n if (n := problem.inputs_of(name)) is not None else circuits)
 
+        cheaper: list[str] = []
         for name in sorted(self._types_at(bus), key=lambda n: (self._price(bus, n), -width(n))):
-            if width(name) <= widest:
+            least = max((self._break_even(bus, name, other) for other in cheaper), default=0)
+            if width(name) <= widest or width(name) < least:
                 continue
             widest = width(name)
-            if (ways := self._ways(bus, name)) is None:
+            cheaper += [name] * self._may_split
+            if (ways := self._ways(bus, name, least)) is None:
                 yield from [self._new(bus, name)] * self._enough(bus, name, widest)
                 continue
             for way in (way for way in ways if way not in listed):
                 yield from [self._wired(bus, name, way)] * self._copies
             listed.update(ways)
+
+    def _break_even(self, bus: int, name: str, cheaper: str) -> float:
+        """With fewer circuits than this, a device costs more than several of a cheaper type."""
+        limits = self._problem.inputs_of(cheaper), self._problem.channel_limit
+        each = min((limit for limit in limits if limit is not None), default=0)
+        price, low = self._price(bus, name), self._price(bus, cheaper)
+        if not each or price == low:
+            return 0
+        return (price - 1) // low * each + 1 if low else math.inf
 
     def _spares(self, bus: int, count: int) -> list[Slot]:
         if not self._bundled:
@@ -154,14 +180,14 @@ class Slots:
         one = self._wired(bus, name, frozenset()) if self._priced else self._new(bus, name)
         return [one._replace(price=size * one.price, size=size) for size in bundles(count)]
 
-    def _ways(self, bus: int, name: str) -> list[Circuits] | None:
-        """The ways to wire a type that are worth having, unless they are many."""
+    def _ways(self, bus: int, name: str, least: float) -> list[Circuits] | None:
+        """The ways to wire a type to `least` circuits or more, unless they are many."""
         inputs = self._problem.inputs_of(name)
         if not (self._priced or self._is_limited(name)):
             return [frozenset(self._network.circuits_at[bus])]
         units, most = units_at(self._problem, bus, inputs, self._priced)
         both = inputs is not None and self._problem.channel_limit is not None
-        sizes = range(0 if self._priced or self._may_idle or both else most, most + 1)
+        sizes = range(int(least) if self._priced or self._may_idle or both else most, most + 1)
         if sum(math.comb(len(units), size) for size in sizes) > max(self._few, 1 + len(units)):
             return None
         ways = (frozenset[int]().union(*way) for n in sizes for way in combinations(units, n))
