@@ -130,7 +130,7 @@ def test_a_plan_that_stops_at_a_gap_has_nothing_that_could_be_left_out(case):
             assert not (one_step and oracle.is_valid(case, fewer))
 
 
-@given(drawing.studies())
+@given(drawing.studies() | drawing.studies(wired=True) | drawing.studies_with_devices())
 def test_the_bound_from_counting_never_exceeds_the_optimum(case):
     model = model_of(load(case))
     objective = objectives.stated(model)

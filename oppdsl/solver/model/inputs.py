@@ -66,6 +66,12 @@ class Inputs:
     def columns(self) -> list[int]:
         return [*self.wires, *self._channels.values()]
 
+    @property
+    def most_buses(self) -> int:
+        """How many further buses its wires can reach at once."""
+        further = {wire.far for wire in self.wires.values()} - self._reached
+        return max(0, min(len(further), self._most, self._most_neighbours))
+
     def wiring(self, wanted: Iterable[int], chosen: Set[int] = frozenset()) -> Solution:
         """The PMU with its `chosen` wires, and as many of the `wanted` as fit, in their order."""
         taken = [column for column in self.wires if column in chosen]
