@@ -21,6 +21,8 @@ def options_at(board: Board, site: int, current: Solution, random: Random) -> li
     model, options = board.model, list[Option]()
     own = frozenset(model.sites.columns_of([site]))
     present, required = own & current, own & board.ones
+    if model.sites.slots[site].size > 1 and not (present or required):
+        return []  # A bundle is of use only to reach a count, so it would waste most moves.
     wirings = (
         [present] if required and present >= required and own <= board.zeros | required else None
     )
