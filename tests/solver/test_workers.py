@@ -3,6 +3,8 @@
 import pytest
 
 import oppdsl
+from oppdsl.solver import teams
+from oppdsl.solver.heuristics import greedy
 from oppdsl.solver.minimize import minimize
 from oppdsl.solver.model import objectives
 from oppdsl.solver.model.counting import counting_bound
@@ -108,6 +110,25 @@ def test_a_solve_with_no_time_still_has_a_useful_bound():
     study = oppdsl.loads("network ieee300; zero injection auto; observe all; limit channels to 1")
     result = oppdsl.solve(study, time_limit=1e-3)
     assert 0.6 * len(result.pmus) <= result.bound <= len(result.pmus)
+
+
+def test_counting_prices_the_currents_and_each_pmu_that_a_bus_needs():
+    prices = "minimize cost; cost { pmu 3; current 3 }"
+    plain = model_of(f"network ieee118; zero injection auto; {prices}; observe all")
+    secure = model_of(f"network ieee118; {prices}; observe all after any pmu loss")
+    bounds = [counting_bound(each, objectives.stated(each).terms) for each in (plain, secure)]
+    assert bounds == [118 - 10, 2 * 118]  # in units of 3
+
+
+def test_the_sites_alone_get_no_workers_where_the_measurements_cost_more():
+    study = "network ieee118; observe all; minimize cost; cost { pmu 4; current 3%s }"
+    names = []
+    for more in ("", "; substation 100"):
+        rung = Rung(board_of(study % more))
+        greedy.first_plan(rung.sites)
+        names.append({worker.name for worker in teams.on_large_ladder(rung)})
+    assert names[0] < names[1]
+    assert "wiring" in names[1] - names[0]
 
 
 def test_counting_asks_nothing_of_a_stage():

@@ -17,6 +17,7 @@ import math
 from oppdsl.base.vocabulary import Goal
 from oppdsl.problem import Prices
 from oppdsl.solver.model import objectives
+from oppdsl.solver.model.counting import counting_bound
 from oppdsl.solver.model.formulation import formulate
 from oppdsl.solver.model.ladder import sites_alone
 from oppdsl.solver.model.model import Model
@@ -44,6 +45,7 @@ class Rung:
         self.measurements = Board(full, Request(measurements))
         self.sites.listeners.append(self._hand_up)
         self.measurements.listeners.append(self._hand_up)
+        self.measurements.raise_bound(counting_bound(full, measurements))
         self.surcharge: float | None = None
         """What wiring added to the cost of the sites, the last time that it was tried."""
         self._ripe_at = full.clock.work + _WIRING_PER_COLUMN * len(full.program.variables)
@@ -53,10 +55,17 @@ class Rung:
             self.whole.model.log.credit(kind)
         self.whole.raise_bound(self.sites.bound + self.measurements.bound)
 
+    def is_minor(self) -> bool:
+        """Whether the measurements cost more than the sites, which are then a poor guide."""
+        return self.measurements.bound > self.sites.value
+
     def is_ripe(self) -> bool:
         """Whether the sites are good enough, or have had long enough, for slow work on wires."""
         waited = self.whole.model.clock.work > self._ripe_at
-        return waited or self.sites.done or self.sites.gap <= _RIPE_GAP
+        sites = self.sites
+        unexplained = self.whole.value - sites.value - self.measurements.bound
+        overdue = unexplained > sites.value - sites.bound
+        return waited or overdue or sites.done or sites.gap <= _RIPE_GAP
 
     def looseness(self) -> float:
         """How much of the study's gap would be left, were the sites alone solved: from 0 to 1.

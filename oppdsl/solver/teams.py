@@ -1,0 +1,115 @@
+"""Chooses the workers for a board, with when each starts and what share of the work it gets."""
+
+from __future__ import annotations
+
+from functools import partial
+
+from oppdsl.solver.model.model import Model
+from oppdsl.solver.model.shortcuts import Shortcut
+from oppdsl.solver.search.board import Board
+from oppdsl.solver.search.rung import Rung
+from oppdsl.solver.search.worker import Worker
+from oppdsl.solver.workers.add_and_prune import AddAndPrune
+from oppdsl.solver.workers.annealing import Annealing
+from oppdsl.solver.workers.branch_and_cut import BranchAndCut
+from oppdsl.solver.workers.cores import Cores
+from oppdsl.solver.workers.first_order_bound import FirstOrderBound
+from oppdsl.solver.workers.neighbourhoods import Neighbourhoods
+from oppdsl.solver.workers.row_weighting import RowWeighting
+from oppdsl.solver.workers.wiring import Wiring
+
+_FEW_PRICES = 4
+_IN_JOBS = 3.0
+"""On a large study with wires, the loop's own thread is the busy one. So jobs count for less."""
+_SEEDING = 150
+"""For each column, about the ticks that it takes to seed a model and tighten its rows."""
+
+
+def head_start(model: Model) -> int:
+    """The ticks for which one prover works alone. Most studies need no more, and large get none."""
+    settings, buses = model.settings, sum(map(bool, model.sites.at))
+    if len(model.program.variables) - len(model.substations) - buses > settings.many_columns:
+        return 0
+    return settings.head_start + settings.head_start_per_bus * buses
+
+
+def workers(board: Board, wait: int) -> list[Worker]:
+    """One prover works alone for `wait` ticks. Of two with an equal claim, the earlier goes."""
+    model, turn = board.model, board.model.settings.head_start
+    one_round = board.permits(Shortcut.ONE_ROUND) and model.sites.plain
+    covering, later = _suits_cores(board), (wait or turn) + turn
+    large = len(model.sites.standing) >= model.settings.cores_first_from
+    if wait and covering and large and board.permits(Shortcut.CORES_FIRST):
+        # Cores soon pass any bound that a linear program could give.
+        provers = [
+            FirstOrderBound(board, wait, passes=1),
+            BranchAndCut(board, wait, share=0.15, fading=8),
+            Cores(board, 0),
+        ]
+    else:
+        # With no head start, SCIP's model is slow to build, and the others go first.
+        share, fading = 2.2 if board.rewards else 1.3, 8 if covering else 2
+        provers = [
+            FirstOrderBound(board, wait),
+            BranchAndCut(board, 0 if wait else 3 * turn, share, fading),
+            Cores(board, wait or later, share=2.0 if covering else 0.3),
+        ]
+    # With no head start, row weighting gives good plans sooner than annealing, where it serves.
+    weighting = RowWeighting(board, later) if wait else RowWeighting(board, 0, share=2.5)
+    return [
+        AddAndPrune(board, wait if one_round else 0),
+        Annealing(board, wait or later * weighting.has_task()),
+        *provers,
+        weighting,
+        Neighbourhoods(board, later),
+    ]
+
+
+def on_small_ladder(rung: Rung, wait: int) -> list[Worker]:
+    """The whole study's prover has its head start, and then that of the sites alone."""
+    return [*_below(rung, wait), *workers(rung.whole, wait)]
+
+
+def on_large_ladder(rung: Rung) -> list[Worker]:
+    """The sites go first, and the whole study's workers work only as far as those leave a gap."""
+    whole = workers(rung.whole, 0)
+    below = [] if rung.is_minor() else _below(rung, 0)
+    for worker in whole:
+        # Most of such a gap is in the plan, and annealing is what closes that.
+        anneals = isinstance(worker, Annealing)
+        if below:
+            worker.attention = partial(_raised, rung, 1 if anneals else 2)
+        if below or not anneals:
+            worker.deposit = worker.setup * len(worker.model.program.variables)
+    for worker in (*below, *whole):
+        worker.in_jobs = max(worker.in_jobs, _IN_JOBS)
+    return [*below, *whole]
+
+
+def _below(rung: Rung, wait: int) -> list[Worker]:
+    """The workers of the sites alone, of wiring them, and of the bound on what measuring costs."""
+    model, team = rung.whole.model, workers(rung.sites, wait)
+    for worker in team:
+        worker.name += " of the sites"
+        worker.delay += wait
+        worker.attention = lambda: max(1 - rung.looseness(), 0.1)
+    later = 2 * wait or model.settings.head_start
+    team.append(Wiring(rung, later))
+    if rung.measurements.costs:
+        # Counting has given most of this bound already.
+        team.append(currents := FirstOrderBound(rung.measurements, later, passes=1))
+        currents.name += " of the currents"
+        currents.attention = lambda: float(rung.surcharge is not None)
+        currents.deposit = 0 if wait else _SEEDING * len(model.program.variables)
+    return team
+
+
+def _raised(rung: Rung, power: int) -> float:
+    return rung.looseness() ** power
+
+
+def _suits_cores(board: Board) -> bool:
+    """They are small where there are few prices, and no PMU has to choose among its circuits."""
+    counts = board.rewards or board.model.plan.observed
+    few_prices = len(set(board.costs.values())) <= _FEW_PRICES
+    return few_prices and not (counts or board.model.problem.chooses_wiring)
