@@ -33,7 +33,8 @@ class Errors:
         self.wiring = wiring
         own = (signal for pmu in wiring for signal in signals_of(problem, wiring, pmu))
         self._signals = list(dict.fromkeys(own))
-        self.estimator = Estimator(problem, self._signals, relations)
+        self._readings = Readings(problem)
+        self.estimator = Estimator(problem, self._signals, relations, readings=self._readings)
 
     def of(self, bus: int) -> float:
         return _rounded(self.estimator.errors[bus])
@@ -88,7 +89,7 @@ class Errors:
 
     def _given_directly(self, buses: Set[int], bound: float) -> dict[int, list[set[Signal]]]:
         """For some of the buses, the signals of a PMU that by themselves keep the bound."""
-        readings, ways = Readings(self.problem), dict[int, list[set[Signal]]]()
+        readings, ways = self._readings, dict[int, list[set[Signal]]]()
         for pmu, circuit in self._signals:
             bus, error = pmu, readings.of_signal((pmu, None)).sigma
             if circuit is not None:

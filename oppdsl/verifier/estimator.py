@@ -55,9 +55,10 @@ class Estimator:
         relations: Relations,
         opened: int | None = None,
         dense_up_to: int = 400,
+        readings: Readings | None = None,
     ) -> None:
         """A matrix of up to `dense_up_to` rows is inverted sooner than SciPy is imported."""
-        self._dense_up_to, self._readings = dense_up_to, Readings(problem)
+        self._dense_up_to, self._readings = dense_up_to, readings or Readings(problem)
         self._problem, self._signals, self._relations = problem, signals, relations
         rows: dict[Signal | Relation, Reading] = {s: self._readings.of_signal(s) for s in signals}
         seen = {bus for reading in rows.values() for bus in reading.form if bus >= 0}
@@ -114,7 +115,7 @@ class Estimator:
 
     def without(self, lost: Set[Signal], opened: int | None) -> Estimator:
         left = [signal for signal in self._signals if signal not in lost]
-        return Estimator(self._problem, left, self._relations, opened)
+        return Estimator(self._problem, left, self._relations, opened, readings=self._readings)
 
     def rows_taken(self, lost: Set[Signal], opened: int | None) -> list[int]:
         taken: list[Signal | Relation] = [*lost, *self._relations.across(opened)]

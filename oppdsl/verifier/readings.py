@@ -44,10 +44,27 @@ class Reading(NamedTuple):
 
 
 class Readings:
+    """Each is worked out once, since the estimators after failures ask for the same again."""
+
     def __init__(self, problem: Problem) -> None:
         self._network, self._noise, self._zibs = problem.network, problem.noise, problem.zibs
+        self._signals: dict[Signal, Reading] = {}
+        self._relations: dict[Relation, Reading] = {}
 
     def of_signal(self, signal: Signal) -> Reading:
+        if signal not in self._signals:
+            self._signals[signal] = self._of_signal(signal)
+        return self._signals[signal]
+
+    def of_relation(self, relation: Relation, opened: int | None = None) -> Reading:
+        """Sizes are those of the intact grid, even while a circuit is `opened`."""
+        if opened in self._network.circuits_at[relation.bus]:
+            return self._of_relation(relation, opened)
+        if relation not in self._relations:
+            self._relations[relation] = self._of_relation(relation, None)
+        return self._relations[relation]
+
+    def _of_signal(self, signal: Signal) -> Reading:
         (bus, circuit), noise = signal, self._noise
         if circuit is None:
             relative = noise.vt[bus] * abs(noise.flow[bus]) if bus in noise.vt else 0.0
@@ -55,8 +72,7 @@ class Readings:
         form = circuit_current(self._network, bus, circuit)
         return Reading(form | self._doubt(bus, circuit), noise.current(bus), ct=self._ct(bus, form))
 
-    def of_relation(self, relation: Relation, opened: int | None = None) -> Reading:
-        """Sizes are those of the intact grid, even while a circuit is `opened`."""
+    def _of_relation(self, relation: Relation, opened: int | None) -> Reading:
         network, noise, bus = self._network, self._noise, relation.bus
         towards = None if relation.towards < 0 else relation.towards
         form = metered_current(network, bus, towards, opened)
