@@ -76,7 +76,7 @@ def _solve(
     hint: Solution,
     on_bound: Callable[[float], None],
 ) -> Steps[Answer]:
-    tariff = tariff_of(program)
+    tariff = tariff_of(program, model.program.bus_of)
     yield tariff.building + max(0, tariff.first_lp - _LONG_LP)
     call = _Call(model, program, costs, effort, hint, tariff)
     return (yield from Job(call.solve, on_bound, call.interrupt).result())

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from oppdsl.solver.exact.digits import SmallProgram
@@ -36,11 +36,11 @@ class Tariff(NamedTuple):
         )
 
 
-def tariff_of(program: SmallProgram) -> Tariff:
+def tariff_of(program: SmallProgram, bus_of: Callable[[int], int]) -> Tariff:
     rows, columns = len(program.rows), len(program.ranges)
     terms = sum(len(row.columns) for row in program.rows)
     # The factors of a basis fill in across the program's widest front.
-    fill = _widest_front(program.rows) ** 2 // 5000 if rows > 1000 else 0
+    fill = _widest_front(program.rows, bus_of) ** 2 // 5000 if rows > 1000 else 0
     return Tariff(
         building=8000 + 30 * (rows + columns) + 3 * terms,
         iteration=15 + min(rows, 3 * columns) // 30 + terms // 800 + fill,
@@ -50,8 +50,8 @@ def tariff_of(program: SmallProgram) -> Tariff:
     )
 
 
-def _widest_front(rows: Sequence[Row]) -> int:
-    """The most columns at any one distance from the first row. It is small on a flat grid."""
+def _widest_front(rows: Sequence[Row], bus_of: Callable[[int], int]) -> int:
+    """The most buses at any one distance from the first row. It is small on a flat grid."""
     local = [row.columns for row in rows if len(row.columns) <= _LOCAL]
     holding = defaultdict(list)
     for number, columns in enumerate(local):
@@ -61,6 +61,6 @@ def _widest_front(rows: Sequence[Row]) -> int:
     while front:
         reached |= front
         met = {column for row in front for column in local[row] if column in holding}
-        widest = max(widest, len(met))
+        widest = max(widest, len({bus_of(column) for column in met if column >= 0}))
         front = {number for column in met for number in holding.pop(column)} - reached
     return widest
