@@ -55,7 +55,7 @@ def workers(board: Board, wait: int) -> list[Worker]:
             Cores(board, wait or later, share=2.0 if covering else 0.3),
         ]
     # With no head start, row weighting gives good plans sooner than annealing, where it serves.
-    weighting = RowWeighting(board, later) if wait else RowWeighting(board, 0, share=2.5)
+    weighting = RowWeighting(board, later) if wait else RowWeighting(board, 0, first_share=2.5)
     return [
         AddAndPrune(board, wait if one_round else 0),
         Annealing(board, wait or later * weighting.has_task()),

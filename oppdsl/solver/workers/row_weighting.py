@@ -25,9 +25,9 @@ class RowWeighting(Worker):
     name = "row weighting"
     fading = 1.0
 
-    def __init__(self, board: Board, delay: int, share: float = 1.0) -> None:
+    def __init__(self, board: Board, delay: int, first_share: float = 1.0) -> None:
         super().__init__(board)
-        self.delay, self.share = delay, share
+        self.delay, self.share = delay, first_share
         self._random = Random(0)
         self._collector: Collector | None = None
         self._walks = 0
@@ -53,7 +53,7 @@ class RowWeighting(Worker):
         collector = self._collector
         self._walks += 1
         if self._walks > _FIRST_WALKS:
-            self.fading = 4.0
+            self.share, self.fading = 1.0, 4.0
         steps = _STEPS_PER_SITE * collector.sites * (1 if self._walks <= _FIRST_WALKS else 2)
         proposal = yield from Job(partial(collector.walk, steps)).result()
         for state, buses in collector.new_blind_sets():
