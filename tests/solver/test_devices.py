@@ -11,9 +11,11 @@ from hypothesis import given, note, settings
 from hypothesis import strategies as st
 
 import oppdsl
+from oppdsl.solver.heuristics.pruning import prune
+from oppdsl.solver.model.placements import placement_of, widest
 from tests import drawing, oracle
 from tests.solver.test_properties import load
-from tests.solving import AT_ONCE, model_of, solve_with
+from tests.solving import AT_ONCE, board_of, model_of, solve_with
 
 CATALOGUE = "devices { relay { cost 4; currents 1 }; pmu { cost 10; currents 4 } }; minimize cost"
 LOSS = "observe all after any pmu loss"
@@ -245,3 +247,13 @@ def test_a_dear_type_has_sites_only_where_it_could_beat_several_cheap_devices():
     model = model_of(f"network ieee14; {CATALOGUE}; cost {{ current 1 }}; observe all")
     wired = [slot.wired for slot in model.sites.slots.values() if slot.type == "pmu"]
     assert {len(circuits) for circuits in wired} == {3, 4}
+
+
+def test_pruning_trades_a_device_of_fixed_wiring_for_those_that_leave_out_a_needless_current():
+    """The PMU needs only two of its four currents, and two relays measure those for less."""
+    grid = "network { branches [[1, 2], [1, 3], [1, 4], [1, 5]] }"
+    board = board_of(f"{grid}; {CATALOGUE}; cost {{ current 1 }}; observe [2, 3]")
+    sites = board.model.sites
+    pruned = prune(board, widest(sites, [0]), range(5))
+    assert sorted(placement_of(sites, pruned).types.values()) == ["relay", "relay"]
+    assert (board.offer(pruned), board.value) == ([], 2 * (4 + 1))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Set
 from itertools import count, islice
 
 from oppdsl.problem import Placement
@@ -82,6 +82,31 @@ def refitted(sites: Sites, solution: Solution) -> Solution:
             columns.difference_update(sites.columns_of([site]))
             columns |= best[2]
     return frozenset(columns)
+
+
+def narrower(sites: Sites, site: int, chosen: Set[int]) -> Iterator[Solution]:
+    """For each circuit of a new device of fixed wiring, vacant sites that measure the rest."""
+    slots = sites.slots
+    if not _is_listed(sites, site):
+        return
+    own = (each for each in sites.at[sites.bus_of(site)] if _is_listed(sites, each))
+    vacant = [each for each in own if sites.standing[each][0] not in chosen]
+    ways = {each: slots[each].wired or frozenset() for each in (site, *vacant)}
+    vacant.sort(key=lambda each: (-len(ways[each]), slots[each].price))
+    for spared in sorted(ways[site]):
+        left, taken = ways[site] - {spared}, list[int]()
+        for each in vacant:
+            if ways[each] <= left and (ways[each] or not taken):
+                left -= ways[each]
+                taken.append(each)
+        if taken and not left:
+            yield frozenset(sites.pmus_of(taken))
+
+
+def _is_listed(sites: Sites, site: int) -> bool:
+    slot = sites.slots[site]
+    fixed = slot.wired is not None and not slot.chooses
+    return fixed and slot.size == 1 and site not in sites.existing
 
 
 def _offers(

@@ -21,6 +21,7 @@ class Wiring(Worker):
 
     name = "wiring"
     share = 2.0
+    setup = 25
 
     def __init__(self, rung: Rung, delay: int) -> None:
         super().__init__(rung.whole)
@@ -48,7 +49,7 @@ class Wiring(Worker):
             self._rung.surcharge = before
             if not self._rung.is_ripe():
                 return
-            yield 0
+            yield self.setup * len(self.model.program.variables) if before is None else 0
             board.seed()
             for step in thin_out(rival, valid):
                 # To go on pruning is not worth it once there are far better sites to start from.
