@@ -181,17 +181,17 @@ class Slots:
         return [one._replace(price=size * one.price, size=size) for size in bundles(count)]
 
     def _ways(self, bus: int, name: str, least: float) -> list[Circuits] | None:
-        """The ways to wire a type to `least` circuits or more, unless they are many."""
+        """The ways to wire a type to `least` circuits or more, unless it has many in all."""
         inputs = self._problem.inputs_of(name)
         if not (self._priced or self._is_limited(name)):
             return [frozenset(self._network.circuits_at[bus])]
         units, most = units_at(self._problem, bus, inputs, self._priced)
         both = inputs is not None and self._problem.channel_limit is not None
-        sizes = range(int(least) if self._priced or self._may_idle or both else most, most + 1)
+        sizes = range(0 if self._priced or self._may_idle or both else most, most + 1)
         if sum(math.comb(len(units), size) for size in sizes) > max(self._few, 1 + len(units)):
             return None
         ways = (frozenset[int]().union(*way) for n in sizes for way in combinations(units, n))
-        return [way for way in ways if self._keeps_channels(bus, way)]
+        return [way for way in ways if len(way) >= least and self._keeps_channels(bus, way)]
 
     def _enough(self, bus: int, name: str, width: int) -> int:
         """Where currents cost, more devices with fewer wires each may outlast a loss for less."""
