@@ -21,8 +21,6 @@ from oppdsl.solver.workers.wiring import Wiring
 _FEW_PRICES = 4
 _IN_JOBS = 3.0
 """On a large study with wires, the loop's own thread is the busy one. So jobs count for less."""
-_SEEDING = 150
-"""For each column, about the ticks that it takes to seed a model and tighten its rows."""
 
 
 def head_start(model: Model) -> int:
@@ -50,7 +48,7 @@ def workers(board: Board, wait: int) -> list[Worker]:
         # With no head start, SCIP's model is slow to build, and the others go first.
         share, fading = 2.2 if board.rewards else 1.3, 8 if covering else 2
         provers = [
-            FirstOrderBound(board, wait),
+            FirstOrderBound(board, wait, passes=3 if covering and not wait else 5),
             BranchAndCut(board, 0 if wait else 3 * turn, share, fading),
             Cores(board, wait or later, share=2.0 if covering else 0.3),
         ]
@@ -94,13 +92,14 @@ def _below(rung: Rung, wait: int) -> list[Worker]:
         worker.delay += wait
         worker.attention = lambda: max(1 - rung.looseness(), 0.1)
     later = 2 * wait or model.settings.head_start
-    team.append(Wiring(rung, later))
+    # A large study has no good plan until the sites are wired, so that goes before all else.
+    team.append(Wiring(rung, later) if wait else Wiring(rung, later // 2, share=4.0))
     if rung.measurements.costs:
         # Counting has given most of this bound already.
         team.append(currents := FirstOrderBound(rung.measurements, later, passes=1))
         currents.name += " of the currents"
         currents.attention = lambda: float(rung.surcharge is not None)
-        currents.deposit = 0 if wait else _SEEDING * len(model.program.variables)
+        currents.deposit = 0 if wait else currents.setup * len(model.program.variables)
     return team
 
 

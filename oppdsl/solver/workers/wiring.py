@@ -20,12 +20,10 @@ class Wiring(Worker):
     """Wires all that fits, adds what the limits then leave missing, and prunes."""
 
     name = "wiring"
-    share = 2.0
-    setup = 25
 
-    def __init__(self, rung: Rung, delay: int) -> None:
+    def __init__(self, rung: Rung, delay: int, share: float = 2.0) -> None:
         super().__init__(rung.whole)
-        self.delay, self._rung = delay, rung
+        self.delay, self.share, self._rung = delay, share, rung
         self._taken = math.inf
 
     def has_task(self) -> bool:
@@ -49,11 +47,11 @@ class Wiring(Worker):
             self._rung.surcharge = before
             if not self._rung.is_ripe():
                 return
-            yield self.setup * len(self.model.program.variables) if before is None else 0
+            yield 0
             board.seed()
             for step in thin_out(rival, valid):
+                yield step
                 # To go on pruning is not worth it once there are far better sites to start from.
                 if self._taken - sites.value > _WORTHWHILE * (board.value - board.bound):
                     return
-                yield step
         self._rung.surcharge = rival.value - self._taken
