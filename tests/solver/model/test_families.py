@@ -1,5 +1,8 @@
 import re
 from pathlib import Path
+from random import Random
+
+import pytest
 
 import oppdsl
 from oppdsl.grid.sources import open_network
@@ -17,6 +20,39 @@ def test_the_merged_rows_are_those_of_the_papers_worked_example():
     assert ({2: 1, 3: 1, 4: 3, 5: 1, 7: 4, 8: 2, 9: 3, 10: 1, 14: 1}, 3) in by_id
     assert by_id[0] == ({1: 1, 2: 1, 5: 1}, 1)
     assert [bound for _, bound in by_id] == [1, 1, 1, 1, 1, 3, 1, 1, 1, 1, 1]
+
+
+def matched(rule):
+    """A model whose equations are matched to buses, and the rows of that matching."""
+    study = f"network ieee118; zero injection {{ rule {rule} }}; maximize observed"
+    model = model_of(study + "; limit pmus to 60")
+    buses = range(len(model.network.buses))
+    for separator in model.separators:
+        separator.seed(set(buses))
+    return model, model.tightening(buses)
+
+
+@pytest.mark.parametrize(("rule", "allowed"), [("sequential", False), ("simultaneous", True)])
+def test_two_zibs_give_each_others_voltage_only_if_they_are_solved_together(rule, allowed):
+    model, rows = matched(rule)
+    variables, equations = model.program.variables, model.observer.equations
+    pair = {bus for bus, each in enumerate(model.network.buses) if each.id in (63, 64)}
+    circle = {
+        column
+        for column, each in enumerate(variables)
+        if each.family == "yields" and {*each.key, equations.meaning(each.number)[0]} == pair
+    }
+    assert len(circle) == 2
+    solution = circle | {column for column, each in enumerate(variables) if each.binary}
+    assert all(row.slack(solution) >= 0 for row in rows) == allowed
+
+
+def test_any_placement_keeps_the_rows_of_the_matching():
+    (model, rows), random = matched("sequential"), Random(0)
+    for _ in range(50):
+        pmus = frozenset(model.sites.pmus_of(random.sample(range(118), random.randint(10, 50))))
+        solution = model.extended(model.corrected(pmus))
+        assert all(row.slack(solution) >= 0 for row in rows)
 
 
 def test_a_cost_limit_is_kept_to_the_last_digit(solve):

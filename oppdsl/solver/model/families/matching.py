@@ -8,7 +8,8 @@ lot. They only ever go into relaxations: no solution is judged by them.
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Collection, Sequence, Set
+from collections.abc import Collection, Iterator, Sequence, Set
+from itertools import product
 
 from oppdsl.solver.model.model import Model, Separator
 from oppdsl.solver.model.observer import Phase
@@ -65,7 +66,23 @@ class Matching(Separator):
                 terms.subtract(once)
                 own.append(at_least(terms, 0))
             rows.append(own)
+        if not equations.simultaneous:
+            for equation, own in enumerate(self.clock.paced(rows)):
+                own += self._in_turn(equation)
         self._of_equation = rows
+
+    def _in_turn(self, equation: int) -> Iterator[Row]:
+        """Equations that share some buses yield only one of those, since each needs the others."""
+        groups, holding = self.equations.groups, self.equations.holding
+        own = frozenset(groups[equation])
+        # An equation that shares two buses is met without a look at the busiest.
+        quiet = sorted(own, key=lambda bus: len(holding[bus]))[:-1]
+        later = {other for bus in quiet for other in holding[bus] if other > equation}
+        overlaps = {tuple(sorted(own.intersection(groups[other]))) for other in later}
+        for shared in self.clock.paced(sorted(each for each in overlaps if len(each) > 1)):
+            sharing = set(holding[shared[0]]).intersection(*(holding[bus] for bus in shared))
+            steps = filter(self._columns.__contains__, product(sorted(sharing), shared))
+            yield at_most({self._columns[step]: 1 for step in steps}, 1)
 
     def tightening(self, buses: Collection[int], earlier: Sequence[Row]) -> list[Row]:
         if not self._of_equation:
@@ -84,7 +101,7 @@ class Matching(Separator):
         return solution.difference(self._columns.values()).union(used)
 
     def _column(self, equation: int, bus: int) -> int:
-        """A matching has whole vertices, so there is no need to branch on its columns."""
+        """Any relaxation gives a true bound, so there is no need to branch on these columns."""
         if (equation, bus) not in self._columns:
             self._columns[equation, bus] = self.program.variable(
                 "yields", bus, stage=self.phase.number, number=equation, binary=False
