@@ -8,6 +8,7 @@ from oppdsl.runner.scenarios import prepare
 from oppdsl.runner.task import run_task
 from oppdsl.solver.clock import Clock
 from oppdsl.solver.context import Context
+from oppdsl.solver.jobs import Job
 from oppdsl.solver.model import objectives
 from oppdsl.solver.model.formulation import formulate
 from oppdsl.solver.search.board import Board, Request
@@ -43,3 +44,14 @@ def model_of(study, **settings):
 def board_of(study, **settings):
     model = model_of(study, **settings)
     return Board(model, Request(objectives.stated(model).terms))
+
+
+def finish(steps):
+    """Run each job at once, as the loop would in a thread."""
+    while True:
+        try:
+            step = next(steps)
+        except StopIteration as stop:
+            return stop.value
+        if isinstance(step, Job):
+            step.outcome = step.compute(lambda *_: None)

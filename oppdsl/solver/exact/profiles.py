@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 from oppdsl.solver.exact.digits import SmallProgram
@@ -23,6 +23,8 @@ class Effort(NamedTuple):
     """Whether no solution is known yet, so that even a large part needs SCIP's heuristics."""
     deep_cuts: bool = False
     """Whether a large part, whose bound comes from its root alone, is cut for much longer."""
+    go_on: Callable[[], bool] = lambda: False
+    """Whether to branch further, once the nodes are used up and the hint is still the best."""
 
     def nodes_for(self, columns: int) -> int:
         return min(self.nodes_if_small if columns <= SMALL_PART else self.nodes, 2**40)
@@ -55,6 +57,14 @@ _CHEAP_HEURISTICS = {
     "heuristics/fracdiving/freqofs": 0,
 }
 _NO_STRONG_BRANCHING = {"branching/pscost/priority": 1_000_000}
+_BRIEF_STRONG_BRANCHING = {
+    "branching/relpscost/maxreliable": 2,
+    "branching/relpscost/initcand": 10,
+    "branching/relpscost/sbiterofs": 2000,
+    "branching/relpscost/maxlookahead": 4,
+}
+GOING_ON = {"branching/pscost/priority": 0, **_BRIEF_STRONG_BRANCHING}
+"""The changes to any profile, once a part may branch for longer than was planned."""
 
 GENERAL = Profile(
     {
@@ -76,10 +86,7 @@ COVERING = Profile(MATCHING.parameters, "FAST", "OFF", "OFF").adding(
         "separating/zerohalf/maxroundsroot": 50,
         "separating/zerohalf/maxsepacutsroot": 2000,
         "separating/zerohalf/maxcutcands": 20000,
-        "branching/relpscost/maxreliable": 2,
-        "branching/relpscost/initcand": 10,
-        "branching/relpscost/sbiterofs": 2000,
-        "branching/relpscost/maxlookahead": 4,
+        **_BRIEF_STRONG_BRANCHING,
         **_CHEAP_HEURISTICS,
     }
 )

@@ -70,7 +70,9 @@ class Relaxation:
             whole = Part(*(sum(field, ()) for field in zip(*batch, strict=True)))
             # A line in the log for each small part would say little.
             listener = on_part_bound if batch is batches[0] else lambda _: None
-            answer = yield from solve_part(self._model, whole, effort, hint, listener)
+            # Only the last part that lacks a proof may branch on, lest it hold up another.
+            own = effort if proven and batch is batches[0] else effort._replace(go_on=lambda: False)
+            answer = yield from solve_part(self._model, whole, own, hint, listener)
             pieces = [answer.solution.intersection(dict(part.costs)) for part in batch]
             if answer.proven:
                 cache.update(zip(batch, pieces, strict=True))

@@ -21,7 +21,7 @@ from pyomo.repn import generate_standard_repn
 from oppdsl.solver.clock import Clock
 from oppdsl.solver.exact.digits import SmallProgram, worth
 from oppdsl.solver.exact.interrupting import interrupt
-from oppdsl.solver.exact.profiles import Answer, Effort, Profile, profile_for
+from oppdsl.solver.exact.profiles import GOING_ON, Answer, Effort, Profile, profile_for
 from oppdsl.solver.exact.pyomo_model import build_model
 from oppdsl.solver.exact.reductions import Part
 from oppdsl.solver.exact.work import Tariff, tariff_of
@@ -31,6 +31,7 @@ from oppdsl.solver.model.program import Costs, InfeasibleError, Solution, value
 
 _STEP = 100_000
 """The ticks of branching between two reports."""
+_FEW_NODES = 20
 _LONG_LP = 200_000_000
 """A longer first linear program would hold much memory for minutes, so the others go first."""
 
@@ -79,7 +80,12 @@ def _solve(
     tariff = tariff_of(program, model.program.bus_of)
     yield tariff.building + max(0, tariff.first_lp - _LONG_LP)
     call = _Call(model, program, costs, effort, hint, tariff)
-    return (yield from Job(call.solve, on_bound, call.interrupt).result())
+    answer = yield from Job(call.solve, on_bound, call.interrupt).result()
+    # A new call would spend most of its time on the same root. A better solution ends this one,
+    # since the rows that it breaks are yet to be added.
+    while call.may_go_on() and effort.go_on():
+        answer = yield from Job(call.go_on, on_bound, call.interrupt).result()
+    return answer
 
 
 class _Call:
@@ -95,15 +101,17 @@ class _Call:
         self._clock, self._hint, self._tariff = model.clock, hint, tariff
         self._floor = program.least(costs)
         self._costs = {column: costs.get(column, 0) for column in program.ranges}
-        self._nodes = effort.nodes_for(len(program.ranges))
-        self._rounds = self._reported = 0
+        self._most_nodes = effort.nodes_for(len(program.ranges))
+        self._nodes = self._rounds = self._reported = 0
         rows = model.clock.paced(program.rows, 0)
         pyomo, variables = build_model(
             model.program, model.network, self._costs, rows, program.ranges
         )
         self._scip, self._columns = _translate(pyomo, variables, model.clock)
         self._sign = int(pyomo.objective.sense)
-        if program.holds(values := program.values(hint)):
+        values = program.values(hint)
+        self._to_beat = worth(self._costs, values) if program.holds(values) else None
+        if self._to_beat is not None:
             start = self._scip.createSol()
             for column, amount in values.items():
                 self._scip.setSolVal(start, self._columns[column], amount)
@@ -114,9 +122,14 @@ class _Call:
     def interrupt(self) -> None:
         interrupt(self._scip)
 
+    def may_go_on(self) -> bool:
+        """Whether it has stopped for want of nodes, with no better solution than the hint."""
+        paused = self._scip.getStatus() == "totalnodelimit" and bool(self._scip.getNSols())
+        return paused and worth(self._costs, self._values()) == self._to_beat
+
     def solve(self, report: Report) -> Answer:
         """It reports after each round of cuts at the root, and then after every few nodes."""
-        scip, nodes, more = self._scip, 0, 1
+        scip = self._scip
         # SCIP is silent until its first linear program is solved, so that one is charged ahead.
         self._reported = self._tariff.first_lp
         report(self._reported)
@@ -125,15 +138,25 @@ class _Call:
         scip.includeSepa(rounds, "rounds", "", priority=10**8, freq=0)
         rounds.model = None  # a circle of references would keep SCIP's memory in use
         try:
-            while nodes < self._nodes and scip.getStatus() in ("unknown", "totalnodelimit"):
-                nodes, before = min(nodes + more, self._nodes), self._reported
-                scip.setParam("limits/totalnodes", nodes)
-                scip.optimizeNogil()
-                self._report(report)
-                more = more * 2 if self._reported - before < _STEP else max(1, more // 2)
-            return self._answer()
+            return self._branch(report)
         finally:
             rounds.callback = None
+
+    def go_on(self, report: Report) -> Answer:
+        """Doubles the tree."""
+        self._scip.setParams(GOING_ON)
+        self._most_nodes = 2 * self._most_nodes + _FEW_NODES
+        return self._branch(report)
+
+    def _branch(self, report: Report) -> Answer:
+        scip, more = self._scip, 1
+        while self._nodes < self._most_nodes and scip.getStatus() in ("unknown", "totalnodelimit"):
+            self._nodes, before = min(self._nodes + more, self._most_nodes), self._reported
+            scip.setParam("limits/totalnodes", self._nodes)
+            scip.optimizeNogil()
+            self._report(report)
+            more = more * 2 if self._reported - before < _STEP else max(1, more // 2)
+        return self._answer()
 
     def _after_round(self, report: Report) -> None:
         self._rounds += 1

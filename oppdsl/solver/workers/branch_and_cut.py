@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 
 from oppdsl.solver.exact.profiles import Answer, Effort
 from oppdsl.solver.exact.relaxation import Cache, Relaxation
@@ -42,8 +43,16 @@ class BranchAndCut(Worker):
         yield 10 * len(model.program.rows)
         value_before, rows_before = board.value, len(model.program.rows)
         hard = self._unfinished or self._iterations > _MANY_ITERATIONS
+
+        def has_few_new_rows() -> bool:
+            return len(model.program.rows) < 1.01 * rows_before
+
+        def go_on() -> bool:
+            """Whether a new round would be much like this one."""
+            return hard and board.value == value_before and has_few_new_rows()
+
         try:
-            answer = yield from self._solve_rows(deep_cuts=hard)
+            answer = yield from self._solve_rows(hard, go_on)
         except InfeasibleError:
             board.raise_bound(math.inf)
             return
@@ -51,13 +60,13 @@ class BranchAndCut(Worker):
         if not board.done:
             yield from self._learn_from(answer)
         # SCIP branches more once the plan and the rows have all but stopped changing.
-        steady = board.value == value_before or len(model.program.rows) < 1.01 * rows_before
+        steady = board.value == value_before or has_few_new_rows()
         if hard and steady and not answer.proven:
             self._nodes *= _MORE_NODES
         self._iterations += answer.iterations
         self._unfinished |= not answer.proven
 
-    def _solve_rows(self, deep_cuts: bool) -> Steps[Answer]:
+    def _solve_rows(self, deep_cuts: bool, go_on: Callable[[], bool]) -> Steps[Answer]:
         board, model = self.board, self.model
         rows, buses = [*model.program.rows, *board.binding], range(len(model.network.buses))
         relaxation = Relaxation(model, board.costs, rows, buses, board.scope(), board.current())
@@ -67,6 +76,7 @@ class BranchAndCut(Worker):
             thorough=True,
             alone=board.solution is None,
             deep_cuts=deep_cuts,
+            go_on=go_on,
         )
         return (yield from relaxation.solve(effort, self._cache, board.raise_bound))
 

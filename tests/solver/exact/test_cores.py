@@ -8,8 +8,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from oppdsl.solver.exact.cores import CoreSearch
-from oppdsl.solver.jobs import Job
 from oppdsl.solver.model.program import at_least, value
+from tests.solving import finish
 
 COLUMNS = range(7)
 SOLUTIONS = [frozenset(some) for size in range(8) for some in combinations(COLUMNS, size)]
@@ -19,17 +19,6 @@ COSTS = st.fixed_dictionaries(dict.fromkeys(COLUMNS, st.sampled_from([-2, 0, 1, 
 def rows_with(weights):
     terms = st.dictionaries(st.sampled_from(COLUMNS), st.sampled_from(weights), min_size=2)
     return st.lists(st.builds(at_least, terms, st.integers(0, 2)), min_size=2, max_size=9)
-
-
-def finish(steps):
-    """Run each job at once, as the loop would in a thread."""
-    while True:
-        try:
-            step = next(steps)
-        except StopIteration as stop:
-            return stop.value
-        if isinstance(step, Job):
-            step.outcome = step.compute(lambda *_: None)
 
 
 def least(costs, rows):

@@ -1,4 +1,4 @@
-"""Stopping SCIP from another thread."""
+"""Stopping SCIP from another thread, and letting it go on."""
 
 import threading
 import time
@@ -12,7 +12,7 @@ from oppdsl.solver.exact.reductions import Part
 from oppdsl.solver.exact.scip import solve_part
 from oppdsl.solver.jobs import Job, Threads
 from oppdsl.solver.model.program import at_least
-from tests.solving import model_of
+from tests.solving import finish, model_of
 
 
 def test_a_job_can_be_cancelled_at_any_stage_and_its_bounds_are_true(capfd):
@@ -55,3 +55,20 @@ def test_an_interruption_reaches_a_running_linear_program():
     thread.join()
     # Solved to its end, which takes many seconds, that program has a bound of over 800.
     assert scip.getDualbound() < 800
+
+
+def test_scip_branches_on_while_it_may_and_has_nothing_better_than_the_hint():
+    model = model_of("network ieee118; observe all")
+    random, columns = Random(0), range(60)
+    rows = tuple(at_least(random.sample(columns, 4), 1) for _ in range(250))
+    part = Part(tuple((column, 1) for column in columns), rows)
+
+    def solve(hint, nodes=1, go_on=False):
+        effort = Effort(nodes, nodes, go_on=lambda: go_on)
+        return finish(solve_part(model, part, effort, frozenset(hint), lambda _: None))
+
+    best = solve(columns, nodes=10**6)
+    assert best.proven and not solve(best.solution).proven
+    assert solve(best.solution, go_on=True)[:3] == best[:3]
+    poor = solve(columns, go_on=True)
+    assert len(poor.solution) < len(columns) and not poor.proven
