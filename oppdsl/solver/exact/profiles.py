@@ -77,8 +77,8 @@ GENERAL = Profile(
 """All that SCIP has."""
 MATCHING = GENERAL.adding({"presolving/maxrestarts": 0})
 """For rows that match equations to buses, whose gap SCIP's own cuts close."""
-COUNTING = MATCHING._replace(heuristics="OFF").adding(_CHEAP_HEURISTICS | _NO_STRONG_BRANCHING)
-"""For costs below 0, where the linear programs are too slow for more."""
+COUNTING = MATCHING._replace(heuristics="OFF").adding(_CHEAP_HEURISTICS | _BRIEF_STRONG_BRANCHING)
+"""For costs below 0, where the linear programs are too slow for most heuristics."""
 COVERING = Profile(MATCHING.parameters, "FAST", "OFF", "OFF").adding(
     {
         "constraints/components/maxprerounds": 0,

@@ -116,6 +116,10 @@ class _Call:
             for column, amount in values.items():
                 self._scip.setSolVal(start, self._columns[column], amount)
             self._scip.addSol(start)
+        # Which buses are observed follows from the PMUs, so SCIP branches on those first.
+        counted = (c for phase in (model.plan, *model.stages) for c in phase.observed.values())
+        for column in filter(self._columns.__contains__, counted):
+            self._scip.chgVarBranchPriority(self._columns[column], -1)
         matched = any(x.is_continuous() for x in variables.values())
         _configure(self._scip, profile_for(program, effort, self._floor < 0, matched))
 
