@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Collection, Sequence, Set
+from collections.abc import Collection, Mapping, Sequence, Set
 from functools import reduce
 from operator import and_
 
@@ -57,6 +57,10 @@ class Separator:
         They may build on those of the `earlier` separators.
         """
         return []
+
+    def tighten(self, amounts: Mapping[int, float]) -> int:
+        """Add such rows that a fractional solution breaks, and say how many."""
+        return 0
 
     def extended(self, solution: Solution) -> Solution:
         """The solution with values for the columns that only those rows have."""
@@ -144,6 +148,9 @@ class Model:
         for separator in self.separators:
             rows += separator.tightening(buses, rows)
         return rows
+
+    def tighten(self, amounts: Mapping[int, float]) -> int:
+        return sum(separator.tighten(amounts) for separator in self.separators)
 
     def extended(self, solution: Solution) -> Solution:
         for separator in self.separators:

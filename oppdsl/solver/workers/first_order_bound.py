@@ -1,7 +1,8 @@
 """A bound within the first seconds, and the rows that SCIP would otherwise take rounds to find.
 
 The linear program of the rows so far is solved by a first-order method. Its fractional answer is
-rounded at random, and the separators add what each rounding breaks.
+rounded at random, and the separators add what each rounding breaks. Some separators also find rows
+that the fractions themselves break. The passes go on for as long as such rows raise the bound.
 """
 
 from __future__ import annotations
@@ -35,25 +36,30 @@ class FirstOrderBound(Worker):
         self.delay = delay
         self._bound = -math.inf
         self._passes_left = passes
+        self._is_tightening = False
+        self._is_gaining = True
         self._method: FirstOrderMethod | None = None
         self._random = Random(0)
 
     def has_task(self) -> bool:
-        return self._passes_left > 0
+        return self._is_gaining and (self._passes_left > 0 or self._is_tightening)
 
     def task(self) -> Steps[None]:
         board, model = self.board, self.model
         if not self._method:
             load_compiled_loops(model)
             board.seed()
-        for _ in range(_ROUNDINGS if self._method else 0):
+        else:
+            self._is_tightening = model.tighten(self._method.amounts()) > 0
+            yield 0
+        for _ in range(_ROUNDINGS if self._method and self._passes_left > 0 else 0):
             rounded = self._rounded()
             model.separate(rounded, roughly=True)
             model.corrected(rounded)
             yield 0
         self._passes_left -= 1
         if not (part := self._linear_program()):
-            self._passes_left = 0
+            self._is_gaining = False
             return
         from oppdsl.solver.exact.first_order import FirstOrderMethod
 
@@ -66,8 +72,7 @@ class FirstOrderBound(Worker):
             return settled + method.bound
 
         bound = yield from Job(improve, board.raise_bound).result()
-        if bound - self._bound <= _WORTHWHILE * abs(bound):
-            self._passes_left = 0
+        self._is_gaining = bound - self._bound > _WORTHWHILE * abs(bound)
         self._bound = max(self._bound, bound)
 
     def _linear_program(self) -> Part | None:

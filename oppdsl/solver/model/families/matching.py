@@ -8,15 +8,20 @@ lot. They only ever go into relaxations: no solution is judged by them.
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Collection, Iterator, Sequence, Set
+from collections.abc import Collection, Iterator, Mapping, Sequence, Set
 from itertools import product
 
 from oppdsl.solver.model.model import Model, Separator
 from oppdsl.solver.model.observer import Phase
 from oppdsl.solver.model.program import Family, Row, Solution, at_least, at_most, implies
 from oppdsl.solver.model.shortcuts import Shortcut
+from oppdsl.solver.observability.ways_in import Fractions, breaking_in, hard_to_enter
 
 ONE_YIELD = Family("one_yield", Shortcut.ALL)
+
+_NEGLIGIBLE = 1e-3
+_CLEARLY = 0.02
+"""A row that a fractional solution breaks by less is not worth its place."""
 
 
 class Matching(Separator):
@@ -33,7 +38,9 @@ class Matching(Separator):
         self.targets = frozenset() if phase.number else model.targets
         self._columns: dict[tuple[int, int], int] = {}
         self._of_equation: list[list[Row]] = []
-        self._of_bus: dict[int, Row] = {}
+        self._of_bus: dict[int, list[Row]] = {}
+        self._seeing: dict[int, list[int]] = {}
+        """For each bus that is matched, the columns that see it."""
 
     def seed(self, among: Set[int]) -> None:
         if self._of_equation:
@@ -49,14 +56,13 @@ class Matching(Separator):
         for equation, group in enumerate(self.clock.paced(equations.groups, 60)):
             for bus in (bus for bus in group if bus in wanted or bus in helpers):
                 if bus not in sources:
-                    sources[bus] = self.observer.watching([bus], None, self.phase.standing)
+                    self._seeing[bus] = self.observer.watching([bus], None, self.phase.standing)
+                    sources[bus] = [*self._seeing[bus]]
                 if bus != equations.barred[equation]:
                     sources[bus].append(column := self._column(equation, bus))
                     yields[equation][column] = 1
         for bus in sorted(wanted.intersection(sources)):
-            is_target = bus in self.targets
-            row = at_least(sources[bus], 1) if is_target else implies(observed[bus], sources[bus])
-            self._of_bus[bus] = row
+            self._of_bus[bus] = [self._needs(bus, sources[bus])]
         rows = []
         for group, once in zip(equations.groups, yields, strict=True):
             members = () if equations.simultaneous else filter(observed.__contains__, group)
@@ -84,12 +90,44 @@ class Matching(Separator):
             steps = filter(self._columns.__contains__, product(sorted(sharing), shared))
             yield at_most({self._columns[step]: 1 for step in steps}, 1)
 
+    def tighten(self, amounts: Mapping[int, float]) -> int:
+        """A bus is observed only if there is a way into each set that holds it."""
+        if self.equations.simultaneous:
+            return 0
+        plan, observed, added = self._fractions(amounts), self.phase.observed, 0
+        for bus, own in self.clock.paced(self._of_bus.items(), 3):
+            limit = (1 if bus in self.targets else amounts.get(observed[bus], 0)) - _CLEARLY
+            if buses := hard_to_enter(self.equations, plan, bus, limit, self.clock):
+                steps = filter(self._columns.__contains__, breaking_in(self.equations, buses))
+                watching = self.observer.watching(buses, None, self.phase.standing)
+                row = self._needs(bus, [*watching, *map(self._columns.__getitem__, steps)])
+                self.clock.work += 30 + len(row.columns)
+                if row not in own:
+                    own.append(row)
+                    added += 1
+        return added
+
+    def _fractions(self, amounts: Mapping[int, float]) -> Fractions:
+        used = {column: amount for column, amount in amounts.items() if amount > _NEGLIGIBLE}
+        seeing = {
+            bus: {column: used[column] for column in columns if column in used}
+            for bus, columns in self.clock.paced(self._seeing.items(), 3)
+        }
+        yielding: dict[int, dict[int, float]] = {bus: {} for bus in seeing}
+        for (equation, bus), column in self._columns.items():
+            if column in used:
+                yielding[bus][equation] = used[column]
+        return Fractions(seeing, yielding)
+
+    def _needs(self, bus: int, one_of: list[int]) -> Row:
+        is_target = bus in self.targets
+        return at_least(one_of, 1) if is_target else implies(self.phase.observed[bus], one_of)
+
     def tightening(self, buses: Collection[int], earlier: Sequence[Row]) -> list[Row]:
         if not self._of_equation:
             return []
-        held = [bus for bus in buses if bus in self._of_bus]
         equations = sorted({equation for bus in buses for equation in self.equations.holding[bus]})
-        rows = [self._of_bus[bus] for bus in held]
+        rows = [row for bus in buses for row in self._of_bus.get(bus, ())]
         return rows + [row for equation in equations for row in self._of_equation[equation]]
 
     def extended(self, solution: Solution) -> Solution:
