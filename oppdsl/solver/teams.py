@@ -54,13 +54,18 @@ def workers(board: Board, wait: int) -> list[Worker]:
         ]
     # With no head start, row weighting gives good plans sooner than annealing, where it serves.
     weighting = RowWeighting(board, later) if wait else RowWeighting(board, 0, first_share=2.5)
-    return [
+    team = [
         AddAndPrune(board, wait if one_round else 0),
         Annealing(board, wait or later * weighting.has_task()),
         *provers,
         weighting,
         Neighbourhoods(board, later),
     ]
+    for worker in team:
+        # A proof that is near comes sooner than the compiled loops could be loaded.
+        if isinstance(worker, Annealing | FirstOrderBound | RowWeighting):
+            worker.grace = 2 * wait
+    return team
 
 
 def on_small_ladder(rung: Rung, wait: int) -> list[Worker]:

@@ -17,6 +17,7 @@ _MOST_FAILURES = 3
 _PATIENCE = 2_000_000
 """So many ticks without a gain halve a worker's share."""
 _LEAST_ATTENTION = 0.1
+_ALL_BUT_CLOSED = 0.01
 _INSTALMENT = 20_000
 """A deposit is paid in such steps, so that it goes faster if the worker's share grows."""
 
@@ -55,6 +56,7 @@ class _Lane:
         self._task: Steps[None] | None = None
         self._job: Job[Any] | None = None
         self._failures = 0
+        self._grace = worker.grace
         self._paid = 0
         """Of its deposit."""
         self._fruitless = 0
@@ -70,6 +72,10 @@ class _Lane:
 
     def take_turn(self, others: float) -> None:
         """It gets no more than the share of all `others`, since it cannot use a second core."""
+        grace, self._grace = self._grace, 0
+        if grace and self._worker.board.gap <= _ALL_BUT_CLOSED:
+            self.position += grace
+            return
         if self._paid < self._worker.deposit:
             self._paid += _INSTALMENT
             self.position += _INSTALMENT / self.share

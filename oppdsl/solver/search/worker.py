@@ -19,6 +19,8 @@ class Worker(ABC):
     """By how much its share may shrink while it improves nothing."""
     delay: int = 0
     """The ticks that pass before its first task, unless no other worker has any."""
+    grace: int = 0
+    """The ticks that it lets pass after that, if by then the gap is all but closed."""
     setup: int = 0
     """For each column, about the ticks that it takes before it can find anything."""
     deposit: int = 0

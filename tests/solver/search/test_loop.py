@@ -71,6 +71,19 @@ def test_a_deposit_puts_off_a_workers_start_and_costs_it_none_of_its_share():
     assert order.count("a") == pytest.approx(order.count("c"), abs=1)
 
 
+@pytest.mark.parametrize(("bound", "waits"), [(0.5, False), (0.995, True)])
+def test_a_worker_waits_out_its_grace_only_if_the_gap_is_all_but_closed(bound, waits):
+    board, record = board_of(PLAIN), Record(2)
+    board = Board(board.model, replace(board.request, allowance=100_000))
+    greedy.first_plan(board)
+    board.raise_bound(bound * board.value)
+    record.order.clear()
+    patient, other = (Scripted(board, name, 1, record) for name in "ab")
+    patient.grace = 20_000
+    loop.run(board, [patient, other])
+    assert (record.order.index("a") >= 3) == waits
+
+
 @pytest.mark.parametrize("cores", [1, 2, 3])
 def test_as_many_jobs_compute_at_once_as_there_are_cores(cores):
     assert Record(cores).most_busy == cores
