@@ -18,7 +18,7 @@ from oppdsl.solver.workers.neighbourhoods import Neighbourhoods
 from oppdsl.solver.workers.row_weighting import RowWeighting
 from oppdsl.solver.workers.wiring import Wiring
 
-_FEW_PRICES = 4
+_FEW_PRICES, _ALIKE = 4, 1.05
 _IN_JOBS = 3.0
 """On a large study with wires, the loop's own thread is the busy one. So jobs count for less."""
 
@@ -115,5 +115,7 @@ def _raised(rung: Rung, power: int) -> float:
 def _suits_cores(board: Board) -> bool:
     """They are small where there are few prices, and no PMU has to choose among its circuits."""
     counts = board.rewards or board.model.plan.observed
-    few_prices = len(set(board.costs.values())) <= _FEW_PRICES
+    prices = set(board.costs.values())
+    # Prices that differ only by a tie-break count as one.
+    few_prices = len(prices) <= _FEW_PRICES or max(prices) <= _ALIKE * min(prices)
     return few_prices and not (counts or board.model.problem.chooses_wiring)

@@ -131,6 +131,15 @@ def test_the_sites_alone_get_no_workers_where_the_measurements_cost_more():
     assert "wiring" in names[1] - names[0]
 
 
+@pytest.mark.parametrize(("price", "first"), [(1000, Cores), (1, BranchAndCut)])
+def test_cores_go_first_where_prices_differ_by_no_more_than_a_tie_break(price, first):
+    model = model_of("network ieee57; zero injection auto; observe all", cores_first_from=0)
+    costs = {column: price + column % 7 for column in objectives.stated(model).terms}
+    team = teams.workers(Board(model, Request(costs)), 1000)
+    provers = [worker for worker in team if isinstance(worker, Cores | BranchAndCut)]
+    assert [type(worker) for worker in provers if not worker.delay] == [first]
+
+
 def test_counting_asks_nothing_of_a_stage():
     model = model_of("network ieee57; observe all; cost { substation 10 }; stages [3, rest]")
     (spent,) = add_stages(model, model.sites.open)
