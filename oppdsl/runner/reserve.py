@@ -5,7 +5,7 @@ from __future__ import annotations
 from oppdsl.problem import Problem
 from oppdsl.rules import Observe
 
-_SECONDS_PER_BUS = 5e-5
+_SECONDS_PER_BUS = 4e-5
 """Of one pass, which derives every voltage once. All else is counted in such passes."""
 _ERRORS, _SCREENING = 3, 5
 _BOUNDED_BUSES_PER_PASS = 400
