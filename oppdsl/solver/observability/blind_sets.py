@@ -30,7 +30,7 @@ def small_blind_sets(
             if step == steps:
                 break
             choices = None
-            for equation in _breaking_in(equations, members):
+            for equation, _ in breaking_in(equations, members):
                 options = [
                     bus
                     for bus in groups[equation]
@@ -62,13 +62,13 @@ def blind_sets_in(
             yield frozenset(found)
 
 
-def _breaking_in(equations: Equations, members: BlindSet) -> Iterator[int]:
-    """The equations that would yield a bus if only `members` were unknown."""
+def breaking_in(equations: Equations, members: frozenset[int]) -> Iterator[tuple[int, int]]:
+    """Each equation that would yield a bus if only `members` were unknown, with that bus."""
     groups, barred = equations.groups, equations.barred
     for bus in members:
         for equation in equations.holding[bus]:
             if barred[equation] != bus and len(members.intersection(groups[equation])) == 1:
-                yield equation
+                yield equation, bus
 
 
 def _grow(equations: Equations, first: int, unknown: set[int], clock: Clock) -> set[int]:

@@ -8,7 +8,7 @@ in. A blind set is the special case in which there is no such equation.
 from __future__ import annotations
 
 import heapq
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import NamedTuple
 
 from oppdsl.solver.clock import Clock
@@ -24,14 +24,6 @@ class Fractions(NamedTuple):
     """For each bus that a set may hold, the amounts of the columns that see it."""
     yielding: Mapping[int, Mapping[int, float]]
     """For each of those buses, how much of it each equation yields."""
-
-
-def breaking_in(equations: Equations, buses: frozenset[int]) -> Iterator[tuple[int, int]]:
-    """Each equation that holds just one of the buses, with that bus."""
-    for bus in buses:
-        for equation in equations.holding[bus]:
-            if len(buses.intersection(equations.groups[equation])) == 1:
-                yield equation, bus
 
 
 def hard_to_enter(

@@ -27,8 +27,7 @@ def matched(rule):
     study = f"network ieee118; zero injection {{ rule {rule} }}; maximize observed"
     model = model_of(study + "; limit pmus to 60")
     buses = range(len(model.network.buses))
-    for separator in model.separators:
-        separator.seed(set(buses))
+    model.seed(set(buses))
     return model, model.tightening(buses)
 
 

@@ -15,7 +15,8 @@ from oppdsl.solver.model.model import Model, Separator
 from oppdsl.solver.model.observer import Phase
 from oppdsl.solver.model.program import Family, Row, Solution, at_least, at_most, implies
 from oppdsl.solver.model.shortcuts import Shortcut
-from oppdsl.solver.observability.ways_in import Fractions, breaking_in, hard_to_enter
+from oppdsl.solver.observability.blind_sets import breaking_in
+from oppdsl.solver.observability.ways_in import Fractions, hard_to_enter
 
 ONE_YIELD = Family("one_yield", Shortcut.ALL)
 
@@ -98,9 +99,9 @@ class Matching(Separator):
         for bus, own in self.clock.paced(self._of_bus.items(), 3):
             limit = (1 if bus in self.targets else amounts.get(observed[bus], 0)) - _CLEARLY
             if buses := hard_to_enter(self.equations, plan, bus, limit, self.clock):
-                steps = filter(self._columns.__contains__, breaking_in(self.equations, buses))
+                yields = [self._columns[step] for step in breaking_in(self.equations, buses)]
                 watching = self.observer.watching(buses, None, self.phase.standing)
-                row = self._needs(bus, [*watching, *map(self._columns.__getitem__, steps)])
+                row = self._needs(bus, [*watching, *yields])
                 self.clock.work += 30 + len(row.columns)
                 if row not in own:
                     own.append(row)
