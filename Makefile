@@ -2,13 +2,15 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint bench clean
+.PHONY: demo dev test lint bench clean
 
 demo: $(VENV)/.installed
 	$(BIN)/oppdsl solve specs/ieee57-programme.yaml --html build/report.html
 
+dev: $(VENV)/.installed-dev
+
 test: $(VENV)/.installed-dev
-	$(BIN)/pytest -n 2 -q
+	$(BIN)/pytest -n 2 --dist worksteal -q
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .
