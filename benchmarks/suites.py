@@ -81,7 +81,10 @@ def errors() -> Table:
 
 
 def easy() -> Table:
-    """The whole command, which today also reports the errors, beside the first release."""
+    """The whole command, which today also reports the errors, beside the first release.
+
+    A machine's speed drifts, so the ratio is the median over pairs of runs that follow each other.
+    """
     sources = {"today": ROOT, FIRST_RELEASE: released(FIRST_RELEASE)}
     yield ["case", *(f"{name}, seconds" for name in sources), "ratio"]
     with tempfile.TemporaryDirectory() as folder:
@@ -89,9 +92,10 @@ def easy() -> Table:
             study = Path(folder, "study.opp")
             study.write_text(f"network matpower:{case}; {ZIBS}observe all", encoding="utf-8")
             command = ["-m", "oppdsl", "solve", str(study)]
-            runs = [[_wall_time(command, each) for each in sources.values()] for _ in range(7)]
+            runs = [[_wall_time(command, each) for each in sources.values()] for _ in range(21)]
             now, before = map(statistics.median, zip(*runs, strict=True))
-            yield [case, f"{now:.2f}", f"{before:.2f}", f"{now / before:.2f}"]
+            ratio = statistics.median(own / other for own, other in runs)
+            yield [case, f"{now:.2f}", f"{before:.2f}", f"{ratio:.2f}"]
 
 
 def gallery() -> Table:
