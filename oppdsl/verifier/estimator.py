@@ -56,20 +56,25 @@ class Estimator:
         opened: int | None = None,
         dense_up_to: int = 400,
         readings: Readings | None = None,
+        among: Sequence[Relation] | None = None,
     ) -> None:
-        """A matrix of up to `dense_up_to` rows is inverted sooner than SciPy is imported."""
+        """A matrix of up to `dense_up_to` rows is inverted sooner than SciPy is imported.
+
+        Where the relations that can be of use are known to be `among` some, only those are tried.
+        """
         self._dense_up_to, self._readings = dense_up_to, readings or Readings(problem)
         self._problem, self._signals, self._relations = problem, signals, relations
         rows: dict[Signal | Relation, Reading] = {s: self._readings.of_signal(s) for s in signals}
         seen = {bus for reading in rows.values() for bus in reading.form if bus >= 0}
-        found = {each: self._readings.of_relation(each, opened) for each in relations.all}
+        tried = relations.all if among is None else among
+        found = {each: self._readings.of_relation(each, opened) for each in tried}
         patterns = {each: reading.buses for each, reading in found.items() if reading.form}
         exact = {each: patterns[each] for each in patterns if not found[each].deviation}
         self._spare = rank.redundant(relations, exact, opened)
         needed = {each: patterns[each] for each in patterns if each not in self._spare}
         usable = rank.solvable(relations, needed, seen, opened)
         rows |= ((each, found[each]) for each in usable.relations)
-        self._determined = sorted(usable.determined)
+        self._used, self._determined = usable.relations, sorted(usable.determined)
         doubts = sorted({key for reading in rows.values() for key in reading.form if key < 0})
         unknowns = [*self._determined, *sorted(usable.helpers), *doubts]
         self._place = {key: place for place, key in enumerate(unknowns)}
@@ -114,8 +119,12 @@ class Estimator:
         return [self._place[bus] for bus in buses]
 
     def without(self, lost: Set[Signal], opened: int | None) -> Estimator:
+        """An outage may bring a further relation into use, but the loss of signals cannot."""
         left = [signal for signal in self._signals if signal not in lost]
-        return Estimator(self._problem, left, self._relations, opened, readings=self._readings)
+        among = self._used if opened is None else None
+        return Estimator(
+            self._problem, left, self._relations, opened, readings=self._readings, among=among
+        )
 
     def rows_taken(self, lost: Set[Signal], opened: int | None) -> list[int]:
         taken: list[Signal | Relation] = [*lost, *self._relations.across(opened)]

@@ -40,3 +40,18 @@ def test_a_few_losses_together_clear_the_buses_that_are_far_from_them_all():
     buses, intact, events = two_in_three("observe all to within 1% after any pmu loss")
     left = narrowed(intact, events[:3], [buses] * 3, 0.01, many=2)
     assert all(len(each) < len(buses) / 4 for each in left)
+
+
+@pytest.mark.parametrize("step", [5, 9])
+@pytest.mark.parametrize("noise", ["", "noise field"])
+def test_a_loss_leaves_the_errors_of_a_plan_that_never_had_those_pmus(step, noise):
+    """Few PMUs leave many relations out of use, as in an early stage."""
+    study = "network ieee118; zero injection auto; observe all to within 1% after any pmu loss"
+    problem = scenario_of(f"{study}; {noise}").compiled.problem
+    network, relations = problem.network, Relations(problem)
+    wiring = {bus: frozenset(network.circuits_at[bus]) for bus in range(0, 118, step)}
+    intact = Errors(problem, wiring, relations).estimator
+    for event in events_of(problem.error_bounds[0], problem, wiring):
+        left = {pmu: own for pmu, own in wiring.items() if pmu not in event.pmus}
+        anew = Errors(problem, left, relations).estimator.errors
+        assert intact.without(event.lost, None).errors == pytest.approx(anew, rel=1e-6)
