@@ -7,21 +7,32 @@ from oppdsl.rules import Observe
 
 _SECONDS_PER_BUS = 4e-5
 """Of one pass, which derives every voltage once. All else is counted in such passes."""
-_ERRORS, _SCREENING = 3, 5
-_BOUNDED_BUSES_PER_PASS = 400
+_ERRORS, _SCREENING = 3, 3
+_BOUNDED_BUSES_PER_PASS = 250
 _DOUBTFUL_LINES = 1.6
 """The errors take so much longer where impedances are in doubt."""
 _EARLY_SHARE = 0.35
-"""What judging a stage takes, beside the whole plan."""
+"""What judging a stage usually takes, beside the whole plan."""
+_BUSES_PER_PMU = 8
+"""The first PMUs of a roll-out are those that observe the most."""
 
 
 def verifying_seconds(problem: Problem, alternatives: int) -> float:
-    passes = 1 + alternatives / 2 + sum(map(_replaying, problem.each(Observe)))
-    errors = _ERRORS * problem.reports_errors + sum(map(_screening, problem.error_bounds))
-    passes += errors * (_DOUBTFUL_LINES if problem.noise.impedance else 1)
-    early = len(problem.stages) + bool(problem.fleet) / 2
-    passes *= (1 + len(problem.states)) * (1 + _EARLY_SHARE * early)
-    return _SECONDS_PER_BUS * len(problem.network.buses) * passes
+    doubts = _DOUBTFUL_LINES if problem.noise.impedance else 1
+    rules = 1 + sum(map(_replaying, problem.each(Observe)))
+    rules += doubts * sum(map(_screening, problem.error_bounds))
+    today = _EARLY_SHARE / 2 * bool(problem.fleet or problem.stages)
+    passes = rules * (1 + today + _early_stages(problem))
+    passes += alternatives / 2 + doubts * _ERRORS * problem.reports_errors
+    return _SECONDS_PER_BUS * len(problem.network.buses) * passes * (1 + len(problem.states))
+
+
+def _early_stages(problem: Problem) -> float:
+    """A stage of few PMUs observes few buses, and is judged so much the sooner."""
+    if problem.stages_are_money:
+        return _EARLY_SHARE * len(problem.stages)
+    usual = len(problem.network.buses) / _BUSES_PER_PMU
+    return sum(min(_EARLY_SHARE, count / usual) for count in problem.stages)
 
 
 def _replaying(rule: Observe) -> float:

@@ -7,6 +7,8 @@ import pytest
 
 import oppdsl
 from oppdsl.base import deadline
+from oppdsl.runner.reserve import verifying_seconds
+from tests.solving import scenario_of
 
 
 def test_too_many_states_are_refused(mistakes):
@@ -61,3 +63,12 @@ def test_the_errors_of_further_states_give_way_to_the_time_limit():
     result = oppdsl.solve(study, time_limit=1e-6)
     assert (result.verified, result.accuracy is None) == (True, False)
     assert "time ran out before the errors in other" in result.warnings[-1].message
+
+
+def test_a_stage_of_few_pmus_takes_little_of_the_time_limit_from_the_search():
+    study = "network ieee300; observe all to within 1% after any pmu loss; "
+    stages = ("", "stages [1, 1, rest]", "stages [60, 60, rest]")
+    none, few, many = (
+        verifying_seconds(scenario_of(study + each).compiled.problem, 0) for each in stages
+    )
+    assert none < few < 1.2 * none < 1.5 * none < many
