@@ -18,15 +18,13 @@ from oppdsl.solver.model.placements import placement_of, solution_of
 from oppdsl.solver.model.program import Solution, value
 from oppdsl.solver.needs import Unbudgeted, has_budget, incumbent, seek_unbudgeted
 from oppdsl.solver.repair import repair
-from oppdsl.solver.rollout import order_stages
+from oppdsl.solver.rollout import order_stages, ordering_seconds
 from oppdsl.solver.search.board import Board, Request
 
 _FIRST_SHARE = 0.7
 """Of the time, for the objective itself where tie-breaks follow."""
 _NEEDS_SHARE = 0.4
 """Of the time, for the study without its budget, if no plan has been found with it."""
-_STAGE_SHARE = 0.12
-_STAGE_SECONDS_PER_BUS = 5e-4
 _AIMS = {
     Goal.PMUS: "the fewest PMUs",
     Goal.COST: "the least cost",
@@ -59,9 +57,7 @@ class Planner:
             self.model = formulate(problem, context)
         self.objective = objectives.stated(self.model)
         self._progress = progress
-        wanted = len(problem.stages) * (1 + _STAGE_SECONDS_PER_BUS * len(problem.network.buses))
-        self._for_stages = min(wanted, _STAGE_SHARE * context.clock.remaining)
-        """The seconds that are kept for ordering the stages."""
+        self._for_stages = ordering_seconds(problem, context.clock.remaining)
 
     def solve(self, previous: Placement | None = None, alternatives: int = 0) -> Outcome:
         """Among the optima, keep as much of a `previous` placement as can be kept."""

@@ -26,6 +26,17 @@ Locked = Mapping[int, int]
 
 _STAGE_GAP = 0.02
 """Where the plan is held, each stage is ordered to within this."""
+_MOST_OF_THE_TIME = 0.12
+_GREEDY_SECONDS_PER_BUS, _SEARCH_SECONDS_PER_BUS = 1e-4, 5e-4
+"""About what a first order takes, and what a search takes before it finds a better one."""
+
+
+def ordering_seconds(problem: Problem, remaining: float) -> float:
+    """The time to keep for the stages. Too little for a search to start is left to the plan."""
+    buses, most = len(problem.network.buses), _MOST_OF_THE_TIME * remaining
+    search = _SEARCH_SECONDS_PER_BUS * buses
+    wanted = len(problem.stages) * (1 + search)
+    return min(wanted, most if most >= search else min(most, _GREEDY_SECONDS_PER_BUS * buses))
 
 
 def order_stages(

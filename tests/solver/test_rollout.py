@@ -3,6 +3,7 @@ from dataclasses import replace
 import pytest
 
 from oppdsl.runner.task import run_task
+from oppdsl.solver.rollout import ordering_seconds
 from tests.solving import scenario_of, solve_with, strict
 
 
@@ -42,3 +43,11 @@ def test_a_plan_that_used_up_all_the_time_still_gets_useful_stages(prices):
     assert solved.status == "feasible"
     assert [len(stage.added) for stage in solved.stages[:2]] == [5, 5]
     assert solved.stages[0].verdict.observed > 25
+
+
+def test_stages_keep_less_time_where_their_share_could_not_start_a_search():
+    study = "network ieee300; observe all; stages [10, 10, rest]"
+    problem = scenario_of(study).compiled.problem
+    shares = [ordering_seconds(problem, seconds) / seconds for seconds in (1, 10, 1000)]
+    assert 0 < shares[0] < shares[1] / 2
+    assert shares[2] < shares[1] == pytest.approx(0.12)
