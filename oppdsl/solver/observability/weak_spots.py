@@ -68,7 +68,7 @@ class WeakSpots:
             change = again.change
         return list(self._devices[self._outside(placed)].tolist())
 
-    def remedies(self, fault: Fault, measured: Set[int]) -> dict[int, float]:
+    def remedies(self, fault: Fault, measured: NDArray[np.bool_]) -> dict[int, float]:
         """For the devices that help most, about how much of the excess variance each takes away.
 
         One more row h lowers the variance by |h·Σ·e|² / (1 + h·Σ·hᴴ). A signal that is `measured`
@@ -79,7 +79,7 @@ class WeakSpots:
         seen = np.abs(self.variances.weights * (self.variances.rows @ fault.change)) ** 2
         excess = fault.variance - fault.bound**2
         shares = fault.variance**2 * seen / (1 + fault.spreads) / excess
-        shares[list(measured)] = 0
+        shares[measured] = 0
         best = np.maximum.reduceat(shares[self._incidence.indices], self._incidence.indptr[:-1])
         helpful = np.flatnonzero(best > _SLIGHT * min(best.max(), 1))
         return dict(zip(self._devices[helpful].tolist(), best[helpful].tolist(), strict=True))

@@ -11,7 +11,9 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from functools import cache
 
+import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from oppdsl.problem import Problem
@@ -19,7 +21,7 @@ from oppdsl.rules import Observe
 from oppdsl.solver.model.model import Model, Separator
 from oppdsl.solver.model.program import Family, Row, Solution, at_least
 from oppdsl.solver.model.shortcuts import Shortcut
-from oppdsl.solver.observability.estimate import Bounds, Estimate, Fault
+from oppdsl.solver.observability.estimate import Bounds, Estimate, Fault, Indices
 from oppdsl.solver.observability.outages import faults_after_outages
 from oppdsl.solver.observability.variances import Variances, Vector
 from oppdsl.solver.observability.weak_spots import WeakSpots
@@ -60,11 +62,13 @@ class ErrorBounds(Separator):
         ]
         """One for each kind of failure, in the order in which they are checked."""
         own, bus_of = problem.own_circuits, self.sites.bus_of
+
+        @cache
+        def signals(bus: int, *circuits: int) -> list[int]:
+            return self.variances.signals(bus, [own[c] for c in circuits if c in own])
+
         self._devices = {
-            site: {
-                column: self.variances.signals(bus_of(site), [own[c] for c in circuits if c in own])
-                for column, circuits in self.sites.signals(site)
-            }
+            site: {column: signals(bus_of(site), *of) for column, of in self.sites.signals(site)}
             for site in self.sites.standing
         }
         self._signals = {c: each for own in self._devices.values() for c, each in own.items()}
@@ -90,9 +94,11 @@ class ErrorBounds(Separator):
         """For each fault, the devices that help most. The advice also gets those that cure it."""
         placed, rows = solution.intersection(self._signals), []
         self._merits = {}
+        # Only where a bus has several devices can one that is not placed repeat a signal.
+        times = self._times_measured(placed if self.sites.problem.has_devices else ())
         with self._threads.limit(limits=1):
             for fault in self._faults(placed):
-                if not (shares := self._shares(placed, fault)):
+                if not (shares := self._shares(placed, times, fault)):
                     return self.separate(solution)
                 most = max(shares.values())
                 rows.append(at_least((c for c in shares if shares[c] >= _HELPFUL * most), 1))
@@ -176,13 +182,18 @@ class ErrorBounds(Separator):
             sites = {s for s in self.sites.standing if self._yards[s] == self._yards[fault.lost[0]]}
         return {column for site in sites for column in self._devices[site]}
 
-    def _shares(self, placed: Solution, fault: Fault) -> dict[int, float]:
+    def _shares(self, placed: Solution, times: Indices, fault: Fault) -> dict[int, float]:
         if fault.change is None:
             return {}
-        gone, twins = self._gone(fault), self.sites.problem.has_devices
-        measured = self._measured(placed - gone) if twins else set()
-        shares, useless = self._weak_spots.during(fault).remedies(fault, measured), placed | gone
-        return {column: min(share, 1) for column, share in shares.items() if column not in useless}
+        gone = self._gone(fault)
+        measured = times > self._times_measured(placed & gone)
+        shares = self._weak_spots.during(fault).remedies(fault, measured)
+        return {c: min(share, 1) for c, share in shares.items() if not (c in placed or c in gone)}
+
+    def _times_measured(self, columns: Iterable[int]) -> Indices:
+        """For each signal, how many of some columns measure it."""
+        signals = np.array([each for column in columns for each in self._signals[column]], np.intp)
+        return np.bincount(signals, minlength=len(self.variances.weights))
 
     def _row(self, placed: Solution, fault: Fault) -> Row:
         lost, site_of = self._gone(fault), self.program.site_of
