@@ -7,7 +7,7 @@ from random import Random
 from typing import NamedTuple
 
 from oppdsl.problem import Problem
-from oppdsl.solver.model.program import Family, Program, Solution, at_least, at_most, implies
+from oppdsl.solver.model.program import Family, Program, Solution, at_least, at_most, needs
 from oppdsl.solver.model.shortcuts import LISTED_IN_FULL
 from oppdsl.solver.model.slots import Slot
 
@@ -47,7 +47,7 @@ class Inputs:
                     far, (circuit,)
                 )
         for column in self.wires:
-            program.add(CHANNEL_NEEDS_PMU, implies(column, [pmu]))
+            program.add(CHANNEL_NEEDS_PMU, needs(column, pmu))
         self._most = self._most_neighbours = len(self.wires)
         if problem.channel_limit is not None:
             self._most_neighbours = min(self._most, problem.channel_limit - len(self._reached))
@@ -89,6 +89,10 @@ class Inputs:
             [self.pmu, *taken, *(self._channels[n] for n in reached & self._channels.keys())]
         )
 
+    def reached(self, solution: Set[int]) -> set[int]:
+        """The neighbours that its circuits lead to."""
+        return self._reached | {wire.far for c, wire in self.wires.items() if c in solution}
+
     def towards(self, buses: Set[int]) -> list[int]:
         """One wire to each of some neighbours that it does not reach yet."""
         first = {wire.far: column for column, wire in reversed(self.wires.items())}
@@ -97,6 +101,9 @@ class Inputs:
     def wirings(self, most: int, present: Solution, random: Random) -> Iterator[Solution]:
         """All, as a binary counter runs; past `most`, those near the present one, and more."""
         columns = list(self.wires)
+        if not (self.is_sampled(most) or self._is_full):
+            yield from self._all_that_fit()
+            return
         if not self.is_sampled(most):
             for number in range(1 << len(columns)):
                 yield self.wiring(c for place, c in enumerate(columns) if number >> place & 1)
@@ -110,6 +117,18 @@ class Inputs:
     def is_sampled(self, most: int) -> bool:
         return 1 << len(self.wires) > most
 
+    def _all_that_fit(self) -> Iterator[Solution]:
+        ways = [(frozenset([self.pmu]), 0, frozenset[int]())]
+        for column, (far, _) in self.wires.items():
+            own = {column, self._channels.get(far, column)}
+            further = {far} - self._reached
+            ways += [
+                (columns | own, wires + 1, reached | further)
+                for columns, wires, reached in ways
+                if wires < self._most and len(reached | further) <= self._most_neighbours
+            ]
+        return (columns for columns, _, _ in ways)
+
     def _limit(self, family: Family, columns: Iterable[int], count: int) -> None:
         used = {**dict.fromkeys(columns, 1), self.pmu: -count}
         self._program.add(family, at_most(used, 0))
@@ -121,5 +140,5 @@ class Inputs:
             if far not in self._reached:
                 if far not in self._channels:
                     self._channels[far] = self._program.variable("channel", site, far)
-                self._program.add(CHANNEL_LIMIT, implies(column, [self._channels[far]]))
+                self._program.add(CHANNEL_LIMIT, needs(column, self._channels[far]))
         self._limit(CHANNEL_LIMIT, self._channels.values(), self._most_neighbours)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Sequence
-from itertools import chain, repeat
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -16,8 +16,9 @@ from oppdsl.solver.model.program import Row
 def matrix_of(rows: Sequence[Row], width: int) -> tuple[Any, NDArray[np.float64]]:
     """A and b of A·x ≥ b."""
     starts, columns = packed([row.columns for row in rows])
-    weights = chain.from_iterable(row.weights or repeat(1, len(row.columns)) for row in rows)
-    values = np.fromiter(weights, float, len(columns))
+    weighted = np.repeat(np.array([bool(row.weights) for row in rows], bool), np.diff(starts))
+    values = np.ones(len(columns))
+    values[weighted] = np.fromiter(chain.from_iterable(row.weights for row in rows), float)
     matrix = sparse.csr_array((values, columns, starts), shape=(len(rows), width))
     return matrix, np.fromiter((row.bound for row in rows), float, len(rows))
 

@@ -70,9 +70,12 @@ def redundancy(model: Model) -> Objective:
 
 def extremes(model: Model, costs: Costs) -> tuple[int, int]:
     """The least and the most that an objective can be, with one PMU at a site."""
-    groups = [[costs.get(c, 0) for c in columns] for columns in model.plan.standing.values()]
-    groups += [[amount] for column, amount in costs.items() if column not in model.sites.sees]
-    return sum(min(0, *group) for group in groups), sum(max(0, *group) for group in groups)
+    ways = [columns for columns in model.plan.standing.values() if len(columns) > 1]
+    grouped = set[int]().union(*ways)
+    groups = [[costs.get(column, 0) for column in columns] for columns in ways]
+    lone = [amount for column, amount in costs.items() if column not in grouped]
+    lows, highs = [*lone, *map(min, groups)], [*lone, *map(max, groups)]
+    return sum(low for low in lows if low < 0), sum(high for high in highs if high > 0)
 
 
 def in_whole_units(millionths: Costs) -> Objective:

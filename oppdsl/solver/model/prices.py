@@ -7,11 +7,13 @@ from collections.abc import Iterable, Mapping, Set
 
 from oppdsl.problem import Prices
 from oppdsl.solver.model.model import Model
-from oppdsl.solver.model.program import Family, at_most, implies
-from oppdsl.solver.model.shortcuts import LISTED_IN_FULL
+from oppdsl.solver.model.program import Family, Row, implies
+from oppdsl.solver.model.shortcuts import LISTED_IN_FULL, Shortcut
 
 MILLION = 10**Prices.DECIMALS
-OPENS_SUBSTATION = Family("opens_substation", LISTED_IN_FULL, kept_by_moves=True)
+OPENS_SUBSTATION = Family(
+    "opens_substation", LISTED_IN_FULL | Shortcut.CORES_FIRST, kept_by_moves=True
+)
 
 
 def prices_within(model: Model, buses: Set[int], exact: bool = False) -> dict[int, int]:
@@ -65,5 +67,7 @@ def opened_by(model: Model, yard: int, sites: Iterable[list[int]]) -> int:
     for pmu in pmus:
         model.opens.setdefault(pmu, []).append(opened)
     for columns in sites:
-        program.add(OPENS_SUBSTATION, at_most({**dict.fromkeys(columns, 1), opened: -1}, 0))
+        # The new column is the last, so it stands last in a row.
+        weights = (-1,) * len(columns) + (1,)
+        program.add(OPENS_SUBSTATION, Row((*sorted(columns), opened), 0, weights))
     return opened

@@ -70,6 +70,11 @@ def at_most(terms: Costs | Iterable[int], bound: int) -> Row:
     return at_least({column: -weight for column, weight in weights.items()}, -bound)
 
 
+def needs(column: int, other: int) -> Row:
+    """The shortest kind of implication, which a large model has by the ten thousand."""
+    return Row((column, other), 0, (-1, 1)) if column < other else Row((other, column), 0, (1, -1))
+
+
 def implies(column: int, one_of: Iterable[int]) -> Row:
     columns = tuple(sorted({column, *one_of}))
     at = columns.index(column)
@@ -98,17 +103,26 @@ class Rows:
         self.rows: dict[Row, Family] = {}
         self._in_order: list[Row] = []
         self._numbers_of: dict[int, list[int]] = defaultdict(list)
+        self._kept_by_moves: list[bool] = []
 
     def add(self, family: Family, row: Row) -> None:
-        if row not in self.rows:
-            self.rows[row] = family
+        number, numbers_of = len(self.rows), self._numbers_of
+        self.rows.setdefault(row, family)
+        if len(self.rows) > number:
             for column in row.columns:
-                self._numbers_of[column].append(len(self._in_order))
+                numbers_of[column].append(number)
             self._in_order.append(row)
+            self._kept_by_moves.append(family.kept_by_moves)
 
     def touching(self, columns: Iterable[int]) -> list[Row]:
-        numbers = set[int]().union(*map(self._numbers_of.__getitem__, columns))
-        return [self._in_order[number] for number in sorted(numbers)]
+        return [self._in_order[number] for number in self._numbers(columns)]
+
+    def breakable(self, columns: Iterable[int]) -> list[Row]:
+        """Of the rows that hold some columns, those that a local move could break."""
+        return [self._in_order[n] for n in self._numbers(columns) if not self._kept_by_moves[n]]
+
+    def _numbers(self, columns: Iterable[int]) -> list[int]:
+        return sorted(set[int]().union(*map(self._numbers_of.__getitem__, columns)))
 
 
 class Program(Rows):
@@ -128,10 +142,10 @@ class Program(Rows):
     ) -> int:
         """The key starts with a bus, or with a site."""
         device, bus = divmod(key[0], self._buses)
-        self.at_bus.setdefault(bus, []).append(len(self.variables))
+        self.at_bus.setdefault(bus, []).append(column := len(self.variables))
         self._sites.append(key[0])
         self.variables.append(Variable(family, (bus, *key[1:]), stage, number, binary, device))
-        return len(self.variables) - 1
+        return column
 
     def add(self, family: Family, row: Row) -> None:
         if self.permits is not family.permits:

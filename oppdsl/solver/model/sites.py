@@ -11,7 +11,7 @@ from oppdsl.problem import Problem
 from oppdsl.rules import Circuits
 from oppdsl.solver.clock import Clock
 from oppdsl.solver.model.inputs import Inputs
-from oppdsl.solver.model.program import Family, Program, Solution, at_most, implies
+from oppdsl.solver.model.program import Family, Program, Solution, at_most, implies, needs
 from oppdsl.solver.model.shortcuts import LISTED_IN_FULL
 from oppdsl.solver.model.slots import Slot, Slots, may_idle, units_at
 from oppdsl.solver.observability.observed_set import View
@@ -56,7 +56,10 @@ class Sites:
         self._links_at: dict[int, list[_Link]] = {}
         self._measuring: dict[int, dict[int, list[int]]] = {}
         self._across: dict[tuple[int, Circuits], list[int]] = {}
-        """For a bus and some circuits, the columns of the whole plan that look along them."""
+        """For a bus and some circuits, the columns of the whole plan that look along them.
+
+        With no circuits, they are those of the PMUs at the bus.
+        """
         self._partial: dict[int, Sequence[int]] = {}
         """The circuits of each standing column that does not measure all of its bus's."""
         self._may_idle = may_idle(problem)
@@ -104,13 +107,18 @@ class Sites:
 
     def measuring(self, site: int, circuits: Set[int]) -> list[int]:
         """The columns at a site that measure any of some circuits."""
-        if site not in self._measuring:
-            self._measuring[site] = {c: [] for c in self.network.circuits_at[self.bus_of(site)]}
-            for column, own in self.signals(site):
+        columns, site_of = self._by_circuit(self.bus_of(site)), self.program.site_of
+        found = {column for circuit in circuits for column in columns.get(circuit, ())}
+        return sorted(column for column in found if site_of(column) == site)
+
+    def _by_circuit(self, bus: int) -> dict[int, list[int]]:
+        """The columns at a bus that measure each of its circuits."""
+        if bus not in self._measuring:
+            columns = self._measuring[bus] = {c: [] for c in self.network.circuits_at[bus]}
+            for column, own in (each for site in self.at[bus] for each in self.signals(site)):
                 for circuit in own:
-                    self._measuring[site][circuit].append(column)
-        columns = self._measuring[site]
-        return sorted({column for circuit in circuits for column in columns.get(circuit, ())})
+                    columns[circuit].append(column)
+        return self._measuring[bus]
 
     def _add(self, site: int, slot: Slot) -> None:
         if not slot.chooses:
@@ -167,14 +175,22 @@ class Sites:
                 far = network.branches[circuit].far_from(bus)
                 if far not in inside and circuit not in out:
                     outside.setdefault(far, set()).add(circuit)
-        columns = [column for bus in inside for site in self.at[bus] for column in standing[site]]
-        known = self._across if standing is self.standing else {}
+        known, columns = self._across if standing is self.standing else {}, list[int]()
+        for bus in inside:
+            if (key := (bus, frozenset[int]())) not in known:
+                known[key] = [column for site in self.at[bus] for column in standing[site]]
+            columns += known[key]
         for far, circuits in outside.items():
             if (key := (far, frozenset(circuits))) not in known:
-                reaching = (self._reaching(site, circuits, standing[site]) for site in self.at[far])
-                known[key] = [column for own in reaching for column in own]
+                known[key] = self._along(far, circuits, standing)
             columns += known[key]
         return columns
+
+    def _along(self, bus: int, circuits: set[int], standing: Standing) -> list[int]:
+        """Columns that sum to the number of PMUs at a bus that measure some of the circuits."""
+        if len(circuits) == 1 and standing is self.standing:
+            return self._by_circuit(bus).get(min(circuits), [])
+        return [c for site in self.at[bus] for c in self._reaching(site, circuits, standing[site])]
 
     def _reaching(self, site: int, circuits: set[int], standing: list[int]) -> list[int]:
         if self.plain:
@@ -200,7 +216,7 @@ class Sites:
             for needed in key:
                 program.add(SEES_NEEDS_CHANNEL, implies(link, needed))
             for column in wired if self._may_idle and not stage else ():
-                program.add(SEES_NEEDS_CHANNEL, implies(column, [link]))
+                program.add(SEES_NEEDS_CHANNEL, needs(column, link))
         return [self.links[key]]
 
     def true_links(self, solution: Solution) -> list[int]:
@@ -275,10 +291,10 @@ class Sites:
         for column in self.standing.get(site, ()):
             if column in solution:
                 bus = self.bus_of(site)
-                if site in self.inputs or (
-                    out and not out.isdisjoint(self.network.circuits_at[bus])
-                ):
+                if out and not out.isdisjoint(self.network.circuits_at[bus]):
                     return self._view(bus, self.measured(site, solution).difference(out))
+                if site in self.inputs:
+                    return bus, *sorted(self.inputs[site].reached(solution))
                 return self.sees[column]
         return ()
 

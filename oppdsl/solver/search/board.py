@@ -44,6 +44,8 @@ class Board:
     def __init__(self, model: Model, request: Request) -> None:
         self.model, self.program = model, model.program
         self.request, self.costs = request, request.costs
+        self.rewards = min(self.costs.values(), default=0) < 0
+        """Whether some column has a cost below 0."""
         self.solution: Solution | None = None
         self.value: float = math.inf
         least, self._most = extremes(model, self.costs)
@@ -155,11 +157,6 @@ class Board:
         self.model.seed(unknown)
         # It serves all workers alike, so the one that happens to ask first is not charged.
         self._seeded, self.model.clock.work = True, work
-
-    @property
-    def rewards(self) -> bool:
-        """Whether some column has a cost below 0."""
-        return min(self.costs.values(), default=0) < 0
 
     def rival(self) -> Board:
         """A board on which to improve a plan that is not yet the best. This one gets its gains."""
