@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 
+from oppdsl.solver.heuristics.selection import Selection
 from oppdsl.solver.model.placements import narrower, refitted
 from oppdsl.solver.model.program import Row, Solution, value
 from oppdsl.solver.search.board import Board
@@ -38,7 +39,8 @@ class _Plan:
         self._board, self._model, self._advised = board, board.model, advised
         self._watched = self._model.targets.union(self._model.plan.observed)
         self._observed = self._model.observer.observed_set(solution)
-        self.chosen = set(self._model.with_implied(solution))
+        self._selection = Selection(self._model.with_implied(solution))
+        self.chosen = self._selection.columns
 
     def drop(self, column: int) -> None:
         """A PMU, or one wire of a PMU that chooses its wires, if it can go."""
@@ -65,25 +67,24 @@ class _Plan:
         """Drop some of a site's columns, if the plan holds with those that stand `instead`."""
         model, chosen, counted = self._model, self.chosen, self._model.plan.observed
         added = instead - chosen
-        chosen -= dropped
-        chosen |= added
+        self._selection.change(added, dropped)
         if not self._is_missed(dropped) and not any(self._broken(added)):
             around = {site, *map(model.program.site_of, instead)}
             views = {each: model.observer.view(each, instead) for each in sorted(around)}
             seen = tuple(dict.fromkeys(bus for view in views.values() for bus in view))
             lost = self._observed.lost_without(site, seen, self._watched)
             uncounted = frozenset(counted[each] for each in lost if each in counted) & chosen
-            chosen -= uncounted
+            self._selection.change(dropped=uncounted)
             if lost.isdisjoint(model.targets) and not (uncounted and self._is_missed(uncounted)):
                 self._observed.change(views)
                 return True
-            chosen |= uncounted
-        chosen -= added
-        chosen |= dropped
+            self._selection.change(uncounted)
+        self._selection.change(dropped, added)
         return False
 
     def _is_missed(self, dropped: Solution) -> bool:
-        if any(_helps(dropped, row) for row in self._broken(dropped)):
+        weight = self._selection.weight
+        if any(not row.weights or weight(row, dropped) > 0 for row in self._broken(dropped)):
             return True
         advice = self._model.advice.touching(dropped) if self._advised else ()
         return any(row.slack(self.chosen) < 0 for row in advice)
@@ -91,11 +92,6 @@ class _Plan:
     def _broken(self, columns: Solution) -> Iterable[Row]:
         """The conditions and the rows of some columns that are broken, and that moves may break."""
         program = self._model.program
-        rows = [*program.touching(columns), *self._board.conditions] if columns else []
+        rows = [*program.breakable(columns), *self._board.conditions] if columns else []
         self._model.clock.work += 25 * bool(columns) + 2 * len(rows)
-        broken = (row for row in rows if row.slack(self.chosen) < 0)
-        return (r for r in broken if r not in program.rows or not program.rows[r].kept_by_moves)
-
-
-def _helps(columns: Solution, row: Row) -> bool:
-    return not row.weights or sum(w for column, w in row.terms() if column in columns) > 0
+        return (row for row in rows if self._selection.slack(row) < 0)

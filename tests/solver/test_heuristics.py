@@ -1,0 +1,41 @@
+"""The parts of which quick plans are made."""
+
+from itertools import combinations
+from random import Random
+
+import pytest
+
+from oppdsl.solver.heuristics.selection import Selection
+from oppdsl.solver.model.program import at_least, at_most
+from tests.solving import model_of
+
+STAR = "network { branches [[1, 2], [1, 3], [1, 4], [1, 5], [2, 3]] }; minimize cost; observe all"
+
+
+@pytest.mark.parametrize("length", [20, 2000])
+def test_a_selection_knows_the_slack_of_short_and_long_rows_through_any_changes(length):
+    draw = Random(length)
+    weights = {column: draw.randint(1, 9) for column in range(length)}
+    rows = [at_most(weights, 3 * length), at_least(range(0, 2 * length, 2), 5)]
+    selection = Selection(frozenset(draw.sample(range(2 * length), length)))
+    for _ in range(60):
+        for _ in range(draw.choice([1, 1, 1, 80])):
+            flipped = frozenset(draw.sample(range(2 * length), 4))
+            selection.change(flipped - selection.columns, flipped & selection.columns)
+        row = draw.choice(rows)
+        assert selection.slack(row) == row.slack(selection.columns)
+        assert selection.weight(row, flipped) == sum(w for c, w in row.terms() if c in flipped)
+
+
+@pytest.mark.parametrize(
+    "limits",
+    ["", "limit currents to 2", "limit channels to 2", "limit currents to 3; limit channels to 2"],
+)
+def test_a_site_lists_each_wiring_that_fits_once(limits):
+    grid = "network { branches [[1, 2], [1, 2], [1, 3], [1, 4], [1, 5], [2, 3]] }"
+    model = model_of(f"{grid}; observe all; minimize cost; cost {{ current 1 }}; {limits}")
+    inputs, everything = model.sites.inputs[0], range(6)
+    subsets = (some for size in everything for some in combinations(inputs.wires, size))
+    listed = list(inputs.wirings(1000, frozenset(), Random(0)))
+    assert len(listed) == len(set(listed))
+    assert set(listed) == set(map(inputs.wiring, subsets))
