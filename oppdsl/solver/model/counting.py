@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter, defaultdict
+from collections.abc import Iterable, Mapping
 
 from oppdsl.solver.model.model import Model
 from oppdsl.solver.model.program import Costs
@@ -22,7 +23,7 @@ def counting_bound(model: Model, costs: Costs) -> int:
     for opened, pmus in model.substations.items():
         if costs.get(opened) and pmus[0] in model.sites.sees:  # A stage need not observe anything.
             members = set(map(model.program.site_of, pmus))
-            together = sum(_reach(model, site) for site in members)
+            together = _sights(model, {site: shares[site] for site in members})
             openings.update(dict.fromkeys(members, _FINE * costs[opened] // together))
     offers: dict[int, list[int]] = defaultdict(list)
     for site, own in shares.items():
@@ -38,6 +39,14 @@ def counting_bound(model: Model, costs: Costs) -> int:
             seen += sorted(offers[bus])[: observer.demand[bus]]
     seen += sorted(helped, reverse=True)[len(equations) :]
     return -(-sum(seen) // _FINE)
+
+
+def _sights(model: Model, seen: Mapping[int, Iterable[int]]) -> int:
+    """The most shares that some sites can be asked for together, given what each could see."""
+    demand = model.observer.demand
+    times = Counter(bus for buses in seen.values() for bus in buses)
+    asked = sum(min(count, demand.get(bus, 1)) for bus, count in times.items())
+    return min(asked, sum(_reach(model, site) for site in seen))
 
 
 def _reach(model: Model, site: int) -> int:
