@@ -91,7 +91,9 @@ def test_cores_first_equals_brute_force(case):
 
 
 @MORE
-@given(drawing.studies(), st.sampled_from([Cores, FirstOrderBound]))
+@given(
+    drawing.studies() | drawing.studies_with_devices(), st.sampled_from([Cores, FirstOrderBound])
+)
 def test_no_workers_bound_exceeds_the_optimum(case, worker):
     board = board_of(load(case))
     loop.run(board, [worker(board, 0)])

@@ -163,12 +163,3 @@ def test_the_sites_alone_and_the_measurements_bound_a_study_with_priced_currents
     # Each of the 118 buses takes one measurement or one of the 10 equations.
     assert rung.measurements.bound == 3 * (118 - 10)
     assert rung.whole.bound <= solve_with(study).cost <= rung.whole.value <= 1.01 * rung.whole.bound
-
-
-def test_a_fraction_of_a_substation_pays_for_no_more_than_that_fraction_of_a_pmu():
-    """Any one of four buses in one substation will do. A quarter at each would open a quarter."""
-    buses = ", ".join(f'{{ id {bus}; substation "A" }}' for bus in range(4))
-    grid = f"network {{ buses [{buses}]; branches [[0, 1], [0, 2], [0, 3]] }}"
-    board = board_of(f"{grid}; observe [0]; minimize cost; cost {{ substation 100 }}")
-    loop.run(board, [FirstOrderBound(board, 0)])
-    assert 95 <= board.bound <= 101

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence, Set
 
 from oppdsl.base.vocabulary import Goal
 from oppdsl.rules import LimitCost
@@ -16,6 +16,9 @@ from oppdsl.solver.model.shortcuts import Shortcut
 from oppdsl.solver.model.sites import SEES_NEEDS_CHANNEL
 
 _SHORT = 45
+_NEGLIGIBLE = 1e-3
+_CLEARLY = 0.05
+"""A row that a fractional solution breaks by less is not worth its place."""
 _UNHELPED = (REQUIRE, OPENS_SUBSTATION, CHANNEL_NEEDS_PMU, SEES_NEEDS_CHANNEL)
 """Their rows span the whole grid, or just one site."""
 
@@ -60,47 +63,100 @@ class Openings(Separator):
         self._rows.update((row, self._tightened(row)) for row in rows if row not in self._rows)
         return list(dict.fromkeys(each for row in rows for each in self._rows[row]))
 
+    def tighten(self, amounts: Mapping[int, float]) -> int:
+        """Any choice of substations may stand in for their sites, so it takes the least open."""
+        used = {column: amount for column, amount in amounts.items() if amount > _NEGLIGIBLE}
+        added = 0
+        for row, own in self._rows.items():
+            if own and (asked := _asked(row)):
+                covering, unless = asked
+                share = 1.0 if unless is None else used.get(unless, 0.0)
+                mixed = self._broken_mix(covering, used, share)
+                if mixed and (mixed := _only_if(mixed, unless)) not in own:
+                    own.append(mixed)
+                    added += 1
+        return added
+
     def _key(self, column: int) -> int:
         own = self.sites.needs_pmu(column)
         return self._opens.get(self.program.bus_of(column), column) if own else column
 
     def _tightened(self, row: Row) -> list[Row]:
-        """A row that holds only if some column is 1 is tightened as though it were."""
-        if not row.weights:
-            return self._covering(row)
-        unless = {column: weight for column, weight in row.terms() if weight != 1}
-        if (list(unless.values()), row.bound) != ([-1], 0):
+        if not (asked := _asked(row)):
             return []
-        covering = at_least(set(row.columns) - unless.keys(), 1)
-        return [implies(min(unless), each.columns) for each in self._covering(covering)]
+        covering, unless = asked
+        return [_only_if(each, unless) for each in self._covering(covering)]
 
     def _covering(self, row: Row) -> list[Row]:
         """A short row that asks for several PMUs also asks for one fewer without any one site."""
-        keys, site_of = self._keys, self.program.site_of
-        members: dict[int, list[int]] = defaultdict(list)
-        for column in row.columns:
-            members[keys[column]].append(column)
-        self.clock.check(len(row.columns))
+        members = self._members(row)
         if len(members) == len(row.columns):
             return []
+        site_of = self.program.site_of
         shared = {key: own for key, own in members.items() if len(own) > 1}
         crowds = {key: len(set(map(site_of, own))) for key, own in shared.items()}
-        rows = [merged] if (merged := _merged(members, crowds, row.bound)) else []
+
+        def merged(bound: int) -> Row | None:
+            crowded = {key for key, sites in crowds.items() if sites > bound}
+            return _merged(members, crowded, bound) if crowded else None
+
+        rows = [whole] if (whole := merged(row.bound)) else []
         several = row.bound > 1 and len(row.columns) <= _SHORT
-        if several and (fewer := _merged(members, crowds, row.bound - 1)):
+        if several and (fewer := merged(row.bound - 1)):
             rows += (_without(fewer, own[0]) for own in members.values() if len(own) == 1)
         self.clock.work += len(row.columns) * (2 + len(rows) // 4)
         return rows
 
+    def _broken_mix(self, row: Row, used: Mapping[int, float], share: float) -> Row | None:
+        """Of the rows with some substations merged, the one that a fractional plan breaks most.
 
-def _merged(members: Mapping[int, list[int]], crowds: Mapping[int, int], bound: int) -> Row | None:
-    """A substation stands in for its sites where they are more than the row asks for."""
-    if not (crowded := [key for key, sites in crowds.items() if sites > bound]):
+        The plan has to meet only a `share` of the row.
+        """
+        keys, given = self._keys, defaultdict[int, float](float)
+        for column in used.keys() & row.columns:
+            given[keys[column]] += used[column]
+        self.clock.check(3 + len(row.columns) // 20 + len(given))
+        most = {key: row.bound * used.get(key, 0.0) for key in given}
+        if sum(map(min, given.values(), most.values())) > (share - _CLEARLY) * row.bound:
+            return None
+        members = self._members(row)
+        # A substation that is shut goes as a whole too, or the next plan would use its sites.
+        scarce = {
+            key
+            for key, own in members.items()
+            if len(own) > 1 and given[key] >= row.bound * used.get(key, 0.0)
+        }
+        return _merged(members, scarce, row.bound) if scarce else None
+
+    def _members(self, row: Row) -> dict[int, list[int]]:
+        """The columns of a row, by their key."""
+        keys, members = self._keys, defaultdict[int, list[int]](list)
+        for column in row.columns:
+            members[keys[column]].append(column)
+        self.clock.check(len(row.columns))
+        return members
+
+
+def _asked(row: Row) -> tuple[Row, int | None] | None:
+    """As a covering row, with the column that must be 1 for it to apply, if there is one."""
+    if not row.weights:
+        return row, None
+    unless = {column: weight for column, weight in row.terms() if weight != 1}
+    if (list(unless.values()), row.bound) != ([-1], 0):
         return None
-    apart = [column for key, own in members.items() if key not in crowded for column in own]
+    return at_least(set(row.columns) - unless.keys(), 1), min(unless)
+
+
+def _only_if(row: Row, column: int | None) -> Row:
+    return row if column is None else implies(column, row.columns)
+
+
+def _merged(members: Mapping[int, list[int]], substations: Set[int], bound: int) -> Row:
+    """Each of some substations stands in for its sites, and meets the row by itself."""
+    apart = [column for key, own in members.items() if key not in substations for column in own]
     if bound == 1:
-        return at_least([*apart, *crowded], 1)
-    return at_least(dict.fromkeys(apart, 1) | dict.fromkeys(crowded, bound), bound)
+        return at_least([*apart, *substations], 1)
+    return at_least(dict.fromkeys(apart, 1) | dict.fromkeys(substations, bound), bound)
 
 
 def _without(row: Row, column: int) -> Row:
