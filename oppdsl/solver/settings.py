@@ -23,6 +23,8 @@ class Settings:
     """The moves for each site in each anneal. The second half of the list repeats."""
     seeds: bool = True
     """Whether the rows that most optima need are added before any solution breaks them."""
+    few_substations: int = 8
+    """A blind set that so few can see has its rows for the loss of each from the start."""
     most_wirings: int = 130
     """A site with more ways to wire it gets a column for each circuit, and not for each way."""
     listed_wirings: int = 12_000

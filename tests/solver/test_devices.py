@@ -23,6 +23,8 @@ TWINS = f"devices {{ pmu {{}} }}; minimize cost; cost {{ substation 120; pmu 10 
 BOTH_ENDS = "devices { pmu { currents 2 } }; observe all; monitor branches at both ends"
 MIXED = f"{CATALOGUE}; cost {{ substation 30 }}; observe all"
 SECURE = f"{CATALOGUE}; cost {{ substation 30; current 1 }}; {LOSS}"
+RELAXING_FIRST = {"many_columns": -1, "head_start": 1000, "sweeps": (5, 10), "few_substations": 0}
+CHOICES = [{}, {"listed_wirings": 0}, AT_ONCE, RELAXING_FIRST]
 
 
 @pytest.mark.parametrize(
@@ -43,7 +45,7 @@ def test_the_optima_are_the_reference_ones(solve, study, optima):
 
 
 @settings(max_examples=max(150, settings().max_examples))
-@given(drawing.studies_with_devices(), st.sampled_from([{}, {"listed_wirings": 0}, AT_ONCE]))
+@given(drawing.studies_with_devices(), st.sampled_from(CHOICES))
 def test_any_study_with_a_catalogue_equals_brute_force(case, choices):
     agrees_with_brute_force(case, choices)
 

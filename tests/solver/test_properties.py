@@ -77,7 +77,7 @@ def test_error_bounds_equal_brute_force_by_the_means_of_large_grids_too(case):
 @MORE
 @given(drawing.studies())
 def test_the_paths_that_only_large_grids_take_equal_brute_force_too(case):
-    agrees_with_brute_force(case, **AT_ONCE, seeds=False, most_wirings=2)
+    agrees_with_brute_force(case, **AT_ONCE, seeds=False, most_wirings=2, few_substations=0)
 
 
 @given(drawing.studies(wired=True))

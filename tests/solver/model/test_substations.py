@@ -55,3 +55,13 @@ def test_several_devices_in_a_part_of_a_substation_see_no_more_than_that_part():
     for board in (plain, tightened):
         loop.run(board, [FirstOrderBound(board, 0)])
     assert plain.bound < tightened.bound <= solve_with(study).cost
+
+
+def test_a_bus_that_many_substations_could_see_gets_only_the_rows_for_their_loss_that_bind():
+    star = [[0, far] for far in range(1, 31)]
+    study = f"network {{ branches {star} }}; devices {{ pmu {{ }} }}; minimize cost; "
+    study += "cost { substation 10 }; observe [0] after any substation loss"
+    board = board_of(study)
+    board.seed()
+    assert "observe_after_substation_loss" not in [name for name, _, _ in board.model.size()]
+    assert solve_with(study).cost == 2 * (10 + 1)

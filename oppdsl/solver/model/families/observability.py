@@ -48,7 +48,7 @@ class Observability(Separator):
         self.substations = model.network.substations
         self.observer = observer
         self.equations = observer.equations
-        self.clock = model.clock
+        self.clock, self._few_substations = model.clock, model.settings.few_substations
         self.rules = observer.problem.each(Observe)
         self.targets = observer.targets
         self.permits = self._permits()
@@ -112,7 +112,7 @@ class Observability(Separator):
                 else:
                     rows += (self._require_despite(blind, branch) for blind in sets)
         self._last, self._exposed = placed, exposed
-        return [row for blind in found for row in self._require(blind)] + rows
+        return [row for blind in found for row in self._require(blind, solution)] + rows
 
     def _failures(
         self, rule: Observe, targets: Set[int], observed: ObservedSet, solution: Solution
@@ -130,21 +130,30 @@ class Observability(Separator):
     def exposed(self) -> Set[int]:
         return self._exposed
 
-    def _require(self, blind: BlindSet) -> list[Row]:
+    def _require(self, blind: BlindSet, solution: Solution = frozenset()) -> list[Row]:
         rules = [rule for rule in self._failing if not blind.isdisjoint(rule.buses)]
         demand = max(self.observer.demand.get(bus, 1) for bus in blind)
         rows = [at_least(self.observer.watching(blind), demand)]
         self.clock.work += (3 if self.sites.plain else 10) * len(rows[0].columns)
         self.program.add(OBSERVE, rows[0])
         if any(rule.substations for rule in rules):
-            rows += self._require_apart(rows[0].columns)
+            rows += self._require_apart(rows[0].columns, solution)
         return rows
 
-    def _require_apart(self, watching: tuple[int, ...]) -> Iterator[Row]:
-        """A substation with one site among them is taken care of by f(B) ≥ 2."""
+    def _require_apart(self, watching: tuple[int, ...], solution: Solution) -> Iterator[Row]:
+        """A substation with one site among them is taken care of by f(B) ≥ 2.
+
+        A set that many substations could see is seldom left to just one. Its rows are long, so it
+        gets them only for the substations from which the `solution` sees it.
+        """
         sites, bus_of = sorted(set(map(self.program.site_of, watching))), self.program.bus_of
         yards = Counter(self.substations[self.sites.bus_of(site)] for site in sites)
-        for yard in (yard for yard in yards if yards[yard] > 1):
+        crowded = [yard for yard in yards if yards[yard] > 1]
+        if len(yards) > self._few_substations:
+            relied_on = {self.substations[bus_of(c)] for c in solution.intersection(watching)}
+            crowded = [yard for yard in crowded if yard in relied_on]
+        for yard in crowded:
+            self.clock.work += len(watching) // 2
             row = at_least((c for c in watching if self.substations[bus_of(c)] != yard), 1)
             self.program.add(OBSERVE_AFTER_SUBSTATION, row)
             yield row
