@@ -6,6 +6,7 @@ from random import Random
 import pytest
 
 from oppdsl.solver.heuristics.selection import Selection
+from oppdsl.solver.model.placements import placement_of, refitted, widest
 from oppdsl.solver.model.program import at_least, at_most
 from tests.solving import model_of
 
@@ -39,3 +40,24 @@ def test_a_site_lists_each_wiring_that_fits_once(limits):
     listed = list(inputs.wirings(1000, frozenset(), Random(0)))
     assert len(listed) == len(set(listed))
     assert set(listed) == set(map(inputs.wiring, subsets))
+
+
+@pytest.mark.parametrize(
+    ("prices", "least"),
+    [("cost { current 1 }", 3), ("devices { relay { cost 4; currents 1 } }", 4)],
+)
+def test_wiring_spends_no_input_on_a_bus_that_enough_pmus_see(prices, least):
+    """A relay has its one current whether or not that is of use."""
+    sites = model_of(f"{STAR}; {prices}").sites
+    wirings = (placement_of(sites, widest(sites, [0, 1], enough)).wiring for enough in (9, 2, 1))
+    assert [sum(map(len, wiring.values())) for wiring in wirings] == [6, 6, least]
+
+
+def test_a_device_with_few_currents_gives_way_to_several_that_cost_less_in_all():
+    catalogue = "devices { relay { cost 4; currents 1 }; pmu { cost 10; currents 9 } }"
+    hub = f"network {{ branches {[[1, far] for far in range(2, 20)]} }}; minimize cost; observe all"
+    sites = model_of(f"{hub}; {catalogue}; cost {{ current 1 }}").sites
+    pmu = next(site for site in sites.at[0] if sites.slots[site].type == "pmu")
+    inputs = sites.inputs[pmu]
+    plan = placement_of(sites, refitted(sites, inputs.wiring(list(inputs.wires)[:2])))
+    assert sorted(plan.types.values()) == ["relay", "relay"]

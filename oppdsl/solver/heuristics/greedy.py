@@ -67,11 +67,11 @@ def thin_out(board: Board, solution: Solution, near: Iterable[int] | None = None
     """Pruning knows failures only through the rows found so far, so it may go too far."""
     buses = range(len(board.model.network.buses)) if near is None else near
     for _ in range(_PRUNINGS if board.permits(Shortcut.PRUNING) else 0):
-        yield 0
         pruned = prune(board, solution, buses)
         if pruned == solution or (valid := completed(board, pruned, solution)) in (None, pruned):
             return
         solution = valid
+        yield 0
 
 
 def leave_nothing_needless(board: Board) -> None:

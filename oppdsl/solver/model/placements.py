@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Set
+import math
+from collections import Counter
+from collections.abc import Iterator, Sequence, Set
 from itertools import count, islice
+from typing import NamedTuple
 
 from oppdsl.problem import Placement
 from oppdsl.rules import Circuits
 from oppdsl.solver.model.program import Solution
 from oppdsl.solver.model.sites import Sites, Standing
+from oppdsl.solver.model.slots import may_split
 
 
 def placement_of(sites: Sites, solution: Solution, standing: Standing | None = None) -> Placement:
@@ -44,43 +48,47 @@ def solution_of(sites: Sites, placement: Placement) -> Solution:
     return frozenset(columns)
 
 
-def widest(sites: Sites, buses: Iterable[int]) -> Solution:
+def widest(sites: Sites, buses: Sequence[int], enough: float = math.inf) -> Solution:
     """The existing PMUs and new ones at some buses, each wired as fully as it may be.
 
     With a catalogue, each mention of a bus stands for as many devices as measure all its circuits.
+    No input is spent on a neighbour that `enough` PMUs see already.
     """
-    circuits_at = sites.network.circuits_at
-    wiring = {site: frozenset(circuits_at[sites.bus_of(site)]) for site in sites.problem.wired}
-    if not sites.problem.catalogue:
-        return solution_of(sites, Placement(frozenset(buses), wiring))
-    columns, taken = set(solution_of(sites, Placement(frozenset(), wiring))), set(sites.existing)
-    for bus in buses:
-        left = frozenset(circuits_at[bus])
-        while offers := list(_offers(sites, bus, left, taken)):
-            _, site, own, got = min(offers, key=lambda o: (o[0] / (len(o[3]) + 1e-3), -len(o[3])))
-            if not got and left != frozenset(circuits_at[bus]):
-                break
-            columns.update(own)
-            left -= got
-            taken.add(site)
-            if not (left and got):
-                break
+    network, catalogue = sites.network, sites.problem.catalogue
+    columns, taken = set[int](), set(sites.existing)
+    existing = sorted(sites.existing & sites.slots.keys())
+    sight = Counter([*buses, *map(sites.bus_of, existing)])
+    # Every bus has its first turn before any has a second, so that few failures take two sights.
+    turns = sorted((turn, bus) for bus, times in Counter(buses).items() for turn in range(times))
+    for site, bus in (*((s, sites.bus_of(s)) for s in existing), *((None, b) for _, b in turns)):
+        far = {c: network.branches[c].far_from(bus) for c in network.circuits_at[bus]}
+        wanted = frozenset(circuit for circuit in far if sight[far[circuit]] < enough)
+        if site is None and catalogue:
+            offers = _covering(sites, bus, wanted, taken)
+        else:
+            offers = [_offer(sites, bus if site is None else site, wanted)]
+        taken.update(offer.site for offer in offers)
+        columns.update(*(offer.columns for offer in offers))
+        sight.update({far[circuit] for offer in offers for circuit in offer.got})
     return frozenset(columns)
 
 
 def refitted(sites: Sites, solution: Solution) -> Solution:
-    """With each new device at the cheapest site that can measure the same."""
+    """With each new device replaced by the cheapest one, or few, that can measure the same."""
     columns, taken = set(solution), {*_taken(solution, sites.standing), *sites.existing}
+    splits = may_split(sites.problem)
     for site in sorted(site for site in taken - sites.existing if sites.slots[site].size == 1):
-        wanted = sites.measured(site, solution)
+        bus, wanted = sites.bus_of(site), sites.measured(site, solution)
         taken.remove(site)
-        offers = _offers(sites, sites.bus_of(site), wanted, taken)
-        whole = (offer for offer in offers if offer[3] == wanted)
-        best = min(whole, key=lambda offer: (offer[0], offer[1] != site), default=None)
-        taken.add(best[1] if best else site)
-        if best and best[1] != site:
+        ways = [[offer] for offer in _offers(sites, bus, wanted, taken)]
+        ways += [_covering(sites, bus, wanted, taken)] if splits and len(wanted) > 1 else []
+        whole = (way for way in ways if sum(len(offer.got) for offer in way) == len(wanted))
+        best = min(whole, key=lambda w: (sum(o.price for o in w), w[0].site != site), default=[])
+        others = [offer.site for offer in best] or [site]
+        taken.update(others)
+        if others != [site]:
             columns.difference_update(sites.columns_of([site]))
-            columns |= best[2]
+            columns.update(*(offer.columns for offer in best))
     return frozenset(columns)
 
 
@@ -109,17 +117,45 @@ def _is_listed(sites: Sites, site: int) -> bool:
     return fixed and slot.size == 1 and site not in sites.existing
 
 
-def _offers(
-    sites: Sites, bus: int, wanted: Circuits, taken: set[int]
-) -> Iterator[tuple[float, int, Solution, Circuits]]:
-    """For each vacant site: its price, itself, its columns, and what they measure of `wanted`."""
-    each_wire = 1e6 * sites.problem.prices.current[bus] if sites.problem.prices.current else 0
-    for site in (
-        site for site in sites.at[bus] if site not in taken and sites.slots[site].size == 1
-    ):
-        own = _wired(sites, site, wanted)
-        price = sites.slots[site].price + each_wire * (len(own) - 1)
-        yield price, site, own, sites.measured(site, own) & wanted
+class _Offer(NamedTuple):
+    """A device at a vacant site."""
+
+    price: float
+    site: int
+    columns: Solution
+    got: Circuits
+    """What it measures of the circuits that are wanted."""
+
+
+def _covering(sites: Sites, bus: int, wanted: Circuits, taken: Set[int]) -> list[_Offer]:
+    """Devices that measure as many as they can of some circuits, the cheapest for each first."""
+    chosen, offers = list[_Offer](), list(_offers(sites, bus, wanted, taken))
+    while offers:
+        best = min(offers, key=lambda o: (o.price / (len(o.got) + 1e-3), -len(o.got)))
+        if best.got or not chosen:
+            chosen.append(best)
+        if not (best.got and (wanted := wanted - best.got)):
+            break
+        offers = [
+            offer if offer.got.isdisjoint(best.got) else _offer(sites, offer.site, wanted)
+            for offer in offers
+            if offer.got and offer is not best
+        ]
+    return chosen
+
+
+def _offers(sites: Sites, bus: int, wanted: Circuits, taken: Set[int]) -> Iterator[_Offer]:
+    vacant = (site for site in sites.at[bus] if site not in taken)
+    return (_offer(sites, site, wanted) for site in vacant if sites.slots[site].size == 1)
+
+
+def _offer(sites: Sites, site: int, wanted: Circuits) -> _Offer:
+    slot, currents = sites.slots[site], sites.problem.prices.current
+    if slot.wired is not None and not slot.chooses:
+        return _Offer(slot.price, site, frozenset(sites.standing[site]), slot.wired & wanted)
+    own, each_wire = _wired(sites, site, wanted), currents and 1e6 * currents[sites.bus_of(site)]
+    price = slot.price + (each_wire or 0) * (len(own) - 1)
+    return _Offer(price, site, own, sites.measured(site, own) & wanted)
 
 
 def _wired(sites: Sites, site: int, wanted: Circuits) -> Solution:

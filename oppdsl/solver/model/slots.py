@@ -46,7 +46,7 @@ def may_idle(problem: Problem) -> bool:
     return any(isinstance(rule, rules.Cover) and rule.exactly for rule in problem.rules)
 
 
-def _may_split(problem: Problem) -> bool:
+def may_split(problem: Problem) -> bool:
     """Whether it is always better to give one device's work to several that cost less in all."""
     inequalities = (each for rule in problem.each(rules.Require) for each in rule.inequalities())
     minded = any(
@@ -87,7 +87,7 @@ class Slots:
     def __init__(self, problem: Problem, settings: Settings) -> None:
         self._problem, self._network = problem, problem.whole
         self._priced, self._may_idle = bool(problem.prices.current), may_idle(problem)
-        self._may_split = _may_split(problem)
+        self._may_split = may_split(problem)
         self._forbidden = problem.buses_of(rules.Forbid)
         self._copies = max([1, *map(rules.redundancy_of, problem.rules)])
         each_bus = settings.listed_wirings // len(self._network.buses)

@@ -29,6 +29,7 @@ class AddAndPrune(Worker):
             plan = greedy.first_plan(board)
         self._tried_with = len(board.program.rows)
         if plan is not None:
+            yield 0
             yield from greedy.thin_out(board, plan)
         if board.solution is not None and any(map(board.costs.get, model.plan.observed.values())):
             board.offer(greedy.spend(board, board.current()))

@@ -3,7 +3,10 @@
 from __future__ import annotations
 
 import math
+from itertools import chain
 
+from oppdsl.problem import Problem
+from oppdsl.rules import Observe, redundancy_of
 from oppdsl.solver.heuristics.greedy import completed, thin_out
 from oppdsl.solver.jobs import Steps
 from oppdsl.solver.model.placements import placement_of, widest
@@ -43,15 +46,27 @@ class Wiring(Worker):
         buses = sorted(map(self.model.sites.bus_of, pmus))
         rival, before = board.rival(), self._rung.surcharge
         self._rung.surcharge = math.inf  # which stands if this task fails
-        if (valid := completed(rival, widest(self.model.sites, buses))) is not None:
+        wired = widest(self.model.sites, buses, _enough(self.model.problem))
+        if (valid := completed(rival, wired)) is not None:
             self._rung.surcharge = before
             if not self._rung.is_ripe():
                 return
             yield 0
             board.seed()
-            for step in thin_out(rival, valid):
+            worth = math.inf
+            for step in chain([0], thin_out(rival, valid)):
+                # A pruning gains about a tenth as much as the one before it.
+                if worth - rival.value < board.value - board.bound:
+                    break
+                worth = rival.value
                 yield step
                 # To go on pruning is not worth it once there are far better sites to start from.
                 if self._taken - sites.value > _WORTHWHILE * (board.value - board.bound):
                     return
         self._rung.surcharge = rival.value - self._taken
+
+
+def _enough(problem: Problem) -> int:
+    """How many PMUs see a bus that, as a rule, no failure can take from view."""
+    failing = (1 + max(rule.outages, rule.substations) for rule in problem.each(Observe))
+    return max([1, *failing, *map(redundancy_of, problem.rules)])
