@@ -5,10 +5,14 @@ from random import Random
 
 import pytest
 
+from oppdsl.solver.heuristics.annealer import Annealer
+from oppdsl.solver.heuristics.followed import followed_rows
+from oppdsl.solver.heuristics.landscape import setup_of
+from oppdsl.solver.heuristics.options import Options
 from oppdsl.solver.heuristics.selection import Selection
 from oppdsl.solver.model.placements import placement_of, refitted, widest
 from oppdsl.solver.model.program import at_least, at_most
-from tests.solving import model_of
+from tests.solving import board_of, model_of, solve_with
 
 STAR = "network { branches [[1, 2], [1, 3], [1, 4], [1, 5], [2, 3]] }; minimize cost; observe all"
 
@@ -61,3 +65,40 @@ def test_a_device_with_few_currents_gives_way_to_several_that_cost_less_in_all()
     inputs = sites.inputs[pmu]
     plan = placement_of(sites, refitted(sites, inputs.wiring(list(inputs.wires)[:2])))
     assert sorted(plan.types.values()) == ["relay", "relay"]
+
+
+def test_an_anneal_freezes_until_one_more_pmu_in_an_open_substation_matters():
+    board = board_of("network ieee118; observe all; minimize cost; cost { substation 10 }")
+    listing = Options(board, Random(0))
+    options = {site: listing.at(site, frozenset()) for site in board.model.sites.standing}
+    setup = setup_of(board, board.costs, options, [])
+    assert (setup.scale, setup.finest) == (11, 1)
+
+
+def test_an_anneal_first_takes_a_few_buses_of_a_required_share_to_be_worth_one_pmu():
+    board = board_of("network ieee57; zero injection auto; require observed(all) >= 50")
+    listing = Options(board, Random(0))
+    options = {site: listing.at(site, frozenset()) for site in board.model.sites.standing}
+    setup = setup_of(board, board.costs, options, followed_rows(board))
+    (penalty,) = setup.budgets.values()
+    assert 2 < setup.scale / penalty < 5
+
+
+@pytest.mark.parametrize("states", ["", "states { other { open [[1, 2], [12, 13], [38, 44]] } }"])
+@pytest.mark.parametrize("depth", [1, 2])
+def test_an_anneal_keeps_a_depth_before_any_of_its_rows_is_known(depth, states):
+    study = f"network ieee57; zero injection auto; observe all to depth {depth}; {states}"
+    board = board_of(study)
+    anneal = Annealer(board, Random(0)).prepare(frozenset(), 1.0)
+    proposal, _ = anneal.cool(500_000, lambda *_: None)
+    assert not board.program.rows
+    assert not board.offer(proposal)
+    assert board.value <= solve_with(study).count + 1
+
+
+def test_a_depth_with_too_many_groups_to_list_is_followed_through_its_rows():
+    board = board_of("network ieee57; observe all to depth 1; observe all to depth 9")
+    board.offer(frozenset())
+    board.seed()
+    assert board.program.rows
+    assert board.program.rows.keys() <= set(followed_rows(board))

@@ -12,17 +12,16 @@ from random import Random
 import numpy as np
 
 from oppdsl.solver.compiled.annealing import NONE, anneal
-from oppdsl.solver.heuristics.landscape import Setup, empty_state, followed_rows, setup_of
-from oppdsl.solver.heuristics.options import Option, options_at
+from oppdsl.solver.heuristics.followed import followed_rows
+from oppdsl.solver.heuristics.landscape import Setup, empty_state, setup_of
+from oppdsl.solver.heuristics.options import Option, Options
 from oppdsl.solver.jobs import Report
-from oppdsl.solver.model.program import Solution
+from oppdsl.solver.model.program import Costs, Solution
 from oppdsl.solver.search.board import Board
 
 _CHUNK = 50_000
 """The most moves between two reports."""
 _LEAST_CHUNKS = 100
-_FIRST_PENALTY = 0.1
-"""For overspending a budget, as a share of the penalty that would forbid it."""
 _PENALTY_STEP = 1.03
 _HOT, _WARM = 0.2, 0.1
 """Most moves are made between these temperatures, as shares of what one PMU costs."""
@@ -35,21 +34,35 @@ class Annealer:
 
     def prepare(self, start: Solution, heat: float) -> Anneal | None:
         """An anneal that starts from a solution, or None if no site is free."""
-        if not (options := self._options_now(start)):
+        return self._anneal(start, heat, [*self.model.sites.standing], self.board.costs)
+
+    def prepare_in_open_substations(self, start: Solution, heat: float) -> Anneal | None:
+        """The same within the substations that the start has paid for, which then cost nothing."""
+        model, costs = self.model, self.board.costs
+        shut = (c for c in model.substations if costs.get(c) and c not in start)
+        barred = {model.program.site_of(pmu) for c in shut for pmu in model.substations[c]}
+        sites = [site for site in model.sites.standing if site not in barred]
+        own = {column: cost for column, cost in costs.items() if column not in model.substations}
+        return self._anneal(start, heat, sites, own)
+
+    def _anneal(
+        self, start: Solution, heat: float, sites: list[int], costs: Costs
+    ) -> Anneal | None:
+        if not (options := self._options_now(start, sites)):
             return None
-        setup = setup_of(self.board, options, followed_rows(self.board))
+        setup = setup_of(self.board, costs, options, followed_rows(self.board))
         seed = self.random.getrandbits(64)
         return Anneal(setup, [*options.values()], start, heat, seed)
 
-    def _options_now(self, start: Solution) -> dict[int, list[Option]]:
+    def _options_now(self, start: Solution, sites: list[int]) -> dict[int, list[Option]]:
         """Sites with too many wirings to list get a fresh sample each time."""
-        board, sites = self.board, self.model.sites
-        stale = [*(sites.sampled if self._options else sites.standing)]
-        stale += map(self.model.program.site_of, sorted(start & board.zeros))
-        for site in self.model.clock.paced(filter(sites.standing.__contains__, stale)):
-            self._options[site] = options_at(board, site, start, self.random)
-            self.model.clock.work += 25 * len(self._options[site])
-        return {site: own for site, own in self._options.items() if own}
+        board, known = self.board, self._options
+        stale = {*self.model.sites.sampled, *map(self.model.program.site_of, start & board.zeros)}
+        options = Options(board, self.random)
+        for site in self.model.clock.paced([s for s in sites if s in stale or s not in known]):
+            known[site] = options.at(site, start)
+            self.model.clock.work += 12 * len(known[site])
+        return {site: known[site] for site in sites if known[site]}
 
 
 class Anneal:
@@ -72,8 +85,9 @@ class Anneal:
                 self._start[site] = land.option_start[site] + max(present)[1]
         self.sites = len(options)
         self._setup, self._heat = setup, heat
-        self._budgets, self._prohibitive = setup.budgets, land.penalty[setup.budgets]
-        land.penalty[self._budgets] *= _FIRST_PENALTY
+        self._budgets = list(setup.budgets)
+        self._prohibitive = land.penalty[self._budgets]
+        land.penalty[self._budgets] = list(setup.budgets.values())
 
     def cool(self, moves: int, report: Report) -> tuple[Solution, int]:
         """Where about so many moves end, and the ticks that they took."""

@@ -13,7 +13,7 @@ from oppdsl.solver.compiled.jit import Ints
 from oppdsl.solver.compiled.row_pool import MOST_RELIEVED, SIZES, Pool
 from oppdsl.solver.compiled.weighting import STANDING, Walk, walk_on
 from oppdsl.solver.heuristics.landscape import empty_state, setup_of
-from oppdsl.solver.heuristics.options import Option, options_at
+from oppdsl.solver.heuristics.options import Option, Options
 from oppdsl.solver.jobs import Report
 from oppdsl.solver.model.matrix import packed, transposed
 from oppdsl.solver.model.program import Row, Solution
@@ -31,13 +31,13 @@ class Collector:
     """For a board whose sites each have one column. It touches only its own arrays once set up."""
 
     def __init__(self, board: Board, random: Random) -> None:
-        model, start = board.model, board.current()
-        found = ((site, options_at(board, site, start, random)) for site in model.sites.standing)
+        model, start, choices = board.model, board.current(), Options(board, random)
+        found = ((site, choices.at(site, start)) for site in model.sites.standing)
         options = {site: own for site, own in model.clock.paced(found) if own}
         self._columns = [min(option.columns) for (option,) in options.values()]
         self.sites = len(options)
         self._buses = len(model.network.buses)
-        self._land = setup_of(board, options, []).landscape
+        self._land = setup_of(board, board.costs, options, []).landscape
         self._state = empty_state(self._land, np.zeros(0), random.getrandbits(64))
         self._finder = _finder(board, [option for (option,) in options.values()])
         given = self._given_rows(board)

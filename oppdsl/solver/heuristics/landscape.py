@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from statistics import median_low
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,10 +11,11 @@ from scipy import sparse
 
 from oppdsl.solver.compiled.annealing import NONE, TALLY, UNKNOWN, Landscape, State
 from oppdsl.solver.compiled.jit import Ints, Reals
+from oppdsl.solver.heuristics.followed import known_column
 from oppdsl.solver.heuristics.options import Option
 from oppdsl.solver.model.matrix import matrix_of, packed
 from oppdsl.solver.model.model import Model
-from oppdsl.solver.model.program import Row
+from oppdsl.solver.model.program import Costs, Row
 from oppdsl.solver.search.board import Board
 
 _REWARDS = 3.2
@@ -22,6 +24,8 @@ _PENALTY = 1.1
 """For a broken covering row or an unknown target, as a multiple of the cheapest way to meet it."""
 _PROHIBITIVE = 30
 """For a step past any other row, such as a budget, as a multiple of the dearest item."""
+_OVERSPENDING = 0.1
+"""The first penalty on a budget, as a share of the one that would forbid it to be broken."""
 
 
 class Setup(NamedTuple):
@@ -34,47 +38,54 @@ class Setup(NamedTuple):
     """What one PMU typically costs or gains."""
     finest: float
     """The typical difference between one cost and the next."""
-    budgets: list[int]
-    """The rows that an anneal may break while it is warm, at a penalty that adapts."""
+    budgets: dict[int, float]
+    """The rows that an anneal may break while it is warm, each with the penalty to adapt from."""
 
 
-def setup_of(board: Board, options: Mapping[int, Sequence[Option]], rows: list[Row]) -> Setup:
+def setup_of(
+    board: Board, costs: Costs, options: Mapping[int, Sequence[Option]], rows: list[Row]
+) -> Setup:
     """The `options` are in the order of their buses. Any conditions come last among the `rows`."""
     model, flat = board.model, [option for own in options.values() for option in own]
     size, tracked = len(model.network.buses), model.tracked()
     makeup, openings = _items(model, flat)
     first_bus = len(flat) + len(model.substations)
-    costs = np.zeros(makeup.shape[1])
-    costs[list(board.costs)] = list(board.costs.values())
-    cost = makeup @ costs
+    prices = np.zeros(makeup.shape[1])
+    prices[list(costs)] = list(costs.values())
+    cost = makeup @ prices
     whole = cost[: len(flat)] + _incidence(*openings, len(cost)) @ cost
-    scale, finest = _scales(whole, cost[first_bus:])
+    scale, finest = _scales(whole, cost[: len(flat)], cost[first_bus:])
     remedy = np.maximum(whole, (0.3 if (whole > 0).any() else 4) * scale)
 
     matrix, bounds = matrix_of(rows, makeup.shape[1])
     terms = sparse.csr_array(makeup @ matrix.T)
-    penalty = _PENALTY * _cheapest(terms[: len(flat)], remedy, scale)
+    view_start, views = packed([option.seen for option in flat])
+    to_see = _cheapest(_incidence(view_start, views, size * len(tracked)), remedy, scale)
+    # A row is met by one of its options, or else by seeing one of its buses.
+    on_buses = _cheapest(terms[first_bus:], to_see, scale)
+    penalty = _PENALTY * _cheapest(terms[: len(flat)], remedy, on_buses)
     prohibitive = _PROHIBITIVE * max(scale, np.abs(cost).max())
     for number, row in enumerate(rows):
         if row.weights or number >= len(rows) - len(board.conditions):
             penalty[number] = prohibitive / min(map(abs, row.weights), default=1)
 
-    view_start, views = packed([option.seen for option in flat])
-    sees = _incidence(view_start, views, size * len(tracked))
     owed = [
         number * size + bus
         for number, (observer, phase) in enumerate(tracked)
         for bus in (() if phase.number else observer.followed)
     ]
-    cost[first_bus:][owed] -= _PENALTY * _cheapest(sees, remedy, scale)[owed]
+    cost[first_bus:][owed] -= _PENALTY * to_see[owed]
 
     # Overspending is safe only where dropping any PMU cures it.
     only_budgets = set(board.conditions) <= set(model.budgets)
     elastic = only_budgets and not (model.targets or model.stages)
-    budgets = [*range(len(rows) - len(board.conditions), len(rows))] if elastic else []
+    spending = range(len(rows) - len(board.conditions) * elastic, len(rows))
+    budgets = {number: _OVERSPENDING * float(penalty[number]) for number in spending}
     # Likewise a share of the buses to observe, where what one more bus is worth is not known.
     counted = set(model.plan.observed.values())
-    budgets += (n for n, row in enumerate(rows) if counted and counted.issuperset(row.columns))
+    for number, row in enumerate(rows if counted else ()):
+        if counted.issuperset(row.columns):
+            budgets[number] = scale / _REWARDS / min(map(abs, row.weights), default=1)
 
     holding, barred = list[list[int]](), list[int]()
     for number, (observer, _) in enumerate(tracked):
@@ -105,7 +116,7 @@ def setup_of(board: Board, options: Mapping[int, Sequence[Option]], rows: list[R
         neighbours=neighbours,
         jump_share=0.9 if model.stages else 0.1 if budgets else 0.4 if board.conditions else 0.0,
     )
-    model.clock.check(12 * len(flat) + 3 * len(rows) + 4 * size * len(tracked) + terms.nnz // 5)
+    model.clock.check(4 * len(flat) + 3 * len(rows) + 4 * size * len(tracked) + terms.nnz // 5)
     return Setup(landscape, bounds, scale, finest, budgets)
 
 
@@ -135,50 +146,47 @@ def empty_state(land: Landscape, bounds: Reals, seed: int) -> State:
 
 def _items(model: Model, flat: list[Option]) -> tuple[Any, tuple[Ints, Ints]]:
     """The columns of each option, substation and bus; and the substations of each option."""
-    items = [model.sites.with_links(option.columns) for option in flat]
+    items = [option.columns for option in flat]
     items += (frozenset([column]) for column in model.substations)
-    items += (
-        frozenset([phase.observed[bus]] if bus in phase.observed else ())
-        for _, phase in model.tracked()
-        for bus in range(len(model.network.buses))
-    )
+    for number, (_, phase) in enumerate(model.tracked()):
+        for bus in range(len(model.network.buses)):
+            counted = [phase.observed[bus]] if bus in phase.observed else []
+            items.append(frozenset([known_column(model, number, bus), *counted]))
     item_of = {column: item for item, column in enumerate(model.substations, len(flat))}
-    opened = [
-        [item_of[each] for c in sorted(option.columns) for each in model.opens.get(c, ())]
-        for option in flat
-    ]
-    return _incidence(*packed(items), len(model.program.variables)), packed(opened)
+    width = known_column(model, len(model.tracked()), 0)
+    makeup = _incidence(*packed(items), width)
+    opens = [[item_of[each] for each in model.opens.get(c, ())] for c in range(width)]
+    opened = makeup[: len(flat)] @ _incidence(*packed(opens), len(items))
+    opened.sort_indices()
+    openings = opened.indptr.astype(np.int32), opened.indices.astype(np.int32)
+    return _with_links(model, makeup), openings
 
 
-def followed_rows(board: Board) -> list[Row]:
-    """Without those that every move keeps, or that the equations are followed for."""
-    model = board.model
-    followed = all(observer.followed == observer.targets for observer, _ in model.tracked())
-    rows = [
-        row
-        for row, family in model.program.rows.items()
-        if not family.kept_by_moves and not (followed and family.of_blind_sets and row.bound == 1)
-    ]
-    placed = sorted(map(model.program.site_of, board.ones.intersection(model.sites.sees)))
-    standing = (model.sites.standing[site] for site in placed)
-    kept = (Row(tuple(columns), 1, (1,) * len(columns)) for columns in standing)
-    return [*rows, *board.advice(model.advice.rows), *kept, *board.conditions]
+def _with_links(model: Model, makeup: Any) -> Any:
+    """An item makes a `sees` column 1 if it has both a PMU and a wire of that link."""
+    if not (links := model.sites.links):
+        return makeup
+    width = makeup.shape[1]
+    pmus, wires = (makeup @ _incidence(*packed(side), width).T for side in zip(*links, strict=True))
+    columns = _incidence(*packed([(column,) for column in links.values()]), width)
+    return makeup + pmus.multiply(wires).sign() @ columns
 
 
 def _incidence(starts: Ints, entries: Ints, width: int) -> Any:
     return sparse.csr_array((np.ones(len(entries)), entries, starts), (len(starts) - 1, width))
 
 
-def _scales(option_costs: Reals, bus_costs: Reals) -> tuple[float, float]:
-    rewards, prices = np.abs(bus_costs[bus_costs != 0]), np.abs(option_costs[option_costs != 0])
+def _scales(whole: Reals, own: Reals, bus_costs: Reals) -> tuple[float, float]:
+    """An option costs its `whole` price, or only its `own` where its substation is open anyway."""
+    rewards, prices = np.abs(bus_costs[bus_costs != 0]), np.abs(whole[whole != 0])
     typical = [_REWARDS * float(np.mean(rewards))] if len(rewards) else []
     typical += [float(np.median(prices))] if len(prices) else []
-    steps = np.diff(np.unique(np.concatenate([[0], prices, rewards])))
-    return max(typical, default=1.0), float(np.median(steps)) if len(steps) else 1.0
+    steps = np.diff(np.unique(np.concatenate([[0], prices, np.abs(own), rewards])))
+    return max(typical, default=1.0), median_low(steps.tolist() or [1.0])
 
 
-def _cheapest(terms: Any, prices: Reals, otherwise: float) -> Reals:
-    """For each column of a matrix over the options, the least price of one with a term there."""
+def _cheapest(terms: Any, prices: Reals, otherwise: float | Reals) -> Reals:
+    """For each column of a matrix over some items, the least price of one with a term there."""
     least = np.full(terms.shape[1], np.inf)
     np.minimum.at(least, terms.indices, np.repeat(prices, np.diff(terms.indptr)))
     return np.where(np.isinf(least), otherwise, least)

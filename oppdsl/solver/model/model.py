@@ -6,14 +6,24 @@ from collections import Counter
 from collections.abc import Collection, Mapping, Sequence, Set
 from functools import reduce
 from operator import and_
+from typing import NamedTuple
 
 from oppdsl.problem import Problem
 from oppdsl.rules import Observe
 from oppdsl.solver.context import Context
 from oppdsl.solver.model.observer import Observer, Phase
-from oppdsl.solver.model.program import Program, Row, Rows, Solution
+from oppdsl.solver.model.program import Family, Program, Row, Rows, Solution
 from oppdsl.solver.model.shortcuts import Shortcut
 from oppdsl.solver.model.sites import Sites
+
+
+class Restatement(NamedTuple):
+    """A rule in terms of observed buses, which the local search can follow in place of its rows."""
+
+    family: Family
+    observer: Observer
+    groups: list[frozenset[int]] | None
+    """The rule holds exactly if some bus of each is observed. None if they cannot be followed."""
 
 
 class Separator:
@@ -24,6 +34,10 @@ class Separator:
     def sufficient(self) -> list[Row]:
         """Plain covering rows that come close to keeping the rule, for a first greedy answer."""
         return []
+
+    def restated(self) -> Restatement | None:
+        """For a rule that asks only which buses are observed."""
+        return None
 
     def seed(self, among: Set[int]) -> None:
         """Add the rows that most optima need. Buses outside `among` are observed anyway."""

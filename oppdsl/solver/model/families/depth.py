@@ -7,11 +7,12 @@ that holds them all needs f(B) ≥ 1. Blind sets side by side make one together.
 from __future__ import annotations
 
 from collections.abc import Iterator, Set
+from functools import cached_property
 from itertools import islice
 
 from oppdsl.rules import Depth
 from oppdsl.solver.model.ladder import monotone
-from oppdsl.solver.model.model import Model, Separator
+from oppdsl.solver.model.model import Model, Restatement, Separator
 from oppdsl.solver.model.observer import Observer
 from oppdsl.solver.model.program import Family, Row, Solution, at_least
 from oppdsl.solver.model.shortcuts import Shortcut
@@ -49,6 +50,19 @@ class Depths(Separator):
     def sufficient(self) -> list[Row]:
         groups = self._one_from_each(self._around.keys())
         return [at_least(self.observer.watching(group), 1) for group in groups]
+
+    def restated(self) -> Restatement:
+        return Restatement(DEPTH, self.observer, self._groups)
+
+    @cached_property
+    def _groups(self) -> list[frozenset[int]] | None:
+        """All joined groups that are one too large, if they are few enough to list."""
+        if self.size > _SEEDED_DEPTH + 1 or self.observer.equations.simultaneous:
+            return None
+        buses, most = self._around.keys(), _SEEDS_PER_BUS * len(self._around)
+        every = (group for first in buses for group in self._grown(frozenset([first]), buses))
+        groups = list(self.clock.paced(islice(every, most + 1), 4))
+        return groups if len(groups) <= most else None
 
     def seed(self, among: Set[int]) -> None:
         if self._seeded:
