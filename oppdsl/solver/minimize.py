@@ -75,8 +75,9 @@ def _with_ladder(board: Board) -> list[Worker]:
     # The local search betters these plans sooner than pruning would.
     _first_plan(board, AddAndPrune.name)
     rung = Rung(board)
-    _first_plan(rung.sites, f"{AddAndPrune.name} of the sites")
-    (board if rung.is_minor() else rung.sites).seed()
+    if not rung.is_minor:
+        _first_plan(rung.sites, f"{AddAndPrune.name} of the sites")
+    (board if rung.is_minor else rung.sites).seed()
     return teams.on_large_ladder(rung)
 
 

@@ -10,7 +10,7 @@ from oppdsl.solver.search.board import Board
 from oppdsl.solver.search.rung import Rung
 from oppdsl.solver.search.worker import Worker
 from oppdsl.solver.workers.add_and_prune import AddAndPrune
-from oppdsl.solver.workers.annealing import Annealing
+from oppdsl.solver.workers.annealing import Annealing, DeviceAnnealing
 from oppdsl.solver.workers.branch_and_cut import BranchAndCut
 from oppdsl.solver.workers.cores import Cores
 from oppdsl.solver.workers.first_order_bound import FirstOrderBound
@@ -19,6 +19,7 @@ from oppdsl.solver.workers.row_weighting import RowWeighting
 from oppdsl.solver.workers.wiring import Wiring
 
 _FEW_PRICES, _ALIKE = 4, 1.05
+_ANNEALING_ALONE = 3.0
 _IN_JOBS = 3.0
 """On a large study with wires, the loop's own thread is the busy one. So jobs count for less."""
 
@@ -42,7 +43,7 @@ def workers(board: Board, wait: int) -> list[Worker]:
         provers = [
             FirstOrderBound(board, wait, passes=1),
             BranchAndCut(board, wait, share=0.15, fading=8),
-            Cores(board, 0),
+            Cores(board, 0, eager=True),
         ]
     else:
         # With no head start, SCIP's model is slow to build, and the others go first.
@@ -74,19 +75,34 @@ def on_small_ladder(rung: Rung, wait: int) -> list[Worker]:
 
 
 def on_large_ladder(rung: Rung) -> list[Worker]:
-    """The sites go first, and the whole study's workers work only as far as those leave a gap."""
-    whole = workers(rung.whole, 0)
-    below = [] if rung.is_minor() else _below(rung, 0)
+    """The sites go first, unless they are a poor guide."""
+    whole = [DeviceAnnealing(rung.whole, 0), *workers(rung.whole, 0)]
+    for worker in whole:
+        worker.deposit = worker.setup * len(worker.model.program.variables)
+        if isinstance(worker, BranchAndCut):
+            worker.delay = 0  # Its deposit puts it off, by as much as the study's size asks.
+    team = _by_themselves(whole) if rung.is_minor else _after_the_sites(rung, whole)
+    for worker in team:
+        worker.in_jobs = max(worker.in_jobs, _IN_JOBS)
+    return team
+
+
+def _by_themselves(whole: list[Worker]) -> list[Worker]:
+    """A fair plan and a fair bound come first. After that, most of the gap is in the plan."""
+    for worker in whole:
+        if isinstance(worker, Annealing | FirstOrderBound):
+            worker.deposit = 0
+        if isinstance(worker, Annealing):
+            worker.share *= _ANNEALING_ALONE
+    return whole
+
+
+def _after_the_sites(rung: Rung, whole: list[Worker]) -> list[Worker]:
+    """The whole study's workers work only as far as the sites leave a gap."""
     for worker in whole:
         # Most of such a gap is in the plan, and annealing is what closes that.
-        anneals = isinstance(worker, Annealing)
-        if below:
-            worker.attention = partial(_raised, rung, 1 if anneals else 2)
-        if below or not anneals:
-            worker.deposit = worker.setup * len(worker.model.program.variables)
-    for worker in (*below, *whole):
-        worker.in_jobs = max(worker.in_jobs, _IN_JOBS)
-    return [*below, *whole]
+        worker.attention = partial(_raised, rung, 1 if isinstance(worker, Annealing) else 2)
+    return [*_below(rung, 0), *whole]
 
 
 def _below(rung: Rung, wait: int) -> list[Worker]:
@@ -95,7 +111,7 @@ def _below(rung: Rung, wait: int) -> list[Worker]:
     for worker in team:
         worker.name += " of the sites"
         worker.delay += wait
-        worker.attention = lambda: max(1 - rung.looseness(), 0.1)
+        worker.attention = lambda: 0 if rung.is_spent() else max(1 - rung.looseness(), 0.1)
     later = 2 * wait or model.settings.head_start
     # A large study has no good plan until the sites are wired, so that goes before all else.
     team.append(Wiring(rung, later) if wait else Wiring(rung, later // 2, share=4.0))

@@ -5,6 +5,7 @@ from random import Random
 
 import pytest
 
+from oppdsl.solver.heuristics import greedy
 from oppdsl.solver.heuristics.annealer import Annealer
 from oppdsl.solver.heuristics.followed import followed_rows
 from oppdsl.solver.heuristics.landscape import setup_of
@@ -65,6 +66,15 @@ def test_a_device_with_few_currents_gives_way_to_several_that_cost_less_in_all()
     inputs = sites.inputs[pmu]
     plan = placement_of(sites, refitted(sites, inputs.wiring(list(inputs.wires)[:2])))
     assert sorted(plan.types.values()) == ["relay", "relay"]
+
+
+@pytest.mark.parametrize("spared", ["", "except islanded"])
+def test_a_first_plan_against_outages_does_not_ask_two_pmus_to_see_each_bus(spared):
+    """The PMU at a bus sees it whichever line is out."""
+    board = board_of(f"{STAR}; forbid pmu at [2]; observe [1] after any line outage {spared}")
+    rows = board.model.sufficient()
+    assert {row.bound for row in rows} == {1}
+    assert (len(greedy.first_plan(board)), board.value) == (1, 1)
 
 
 def test_an_anneal_freezes_until_one_more_pmu_in_an_open_substation_matters():

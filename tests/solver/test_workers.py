@@ -9,11 +9,12 @@ from oppdsl.solver.minimize import minimize
 from oppdsl.solver.model import objectives
 from oppdsl.solver.model.counting import counting_bound
 from oppdsl.solver.model.families.stages import add_stages
+from oppdsl.solver.model.program import at_most, value
 from oppdsl.solver.search import loop
 from oppdsl.solver.search.board import Board, Request
 from oppdsl.solver.search.rung import Rung
 from oppdsl.solver.workers.add_and_prune import AddAndPrune
-from oppdsl.solver.workers.annealing import Annealing
+from oppdsl.solver.workers.annealing import Annealing, DeviceAnnealing
 from oppdsl.solver.workers.branch_and_cut import BranchAndCut
 from oppdsl.solver.workers.cores import Cores
 from oppdsl.solver.workers.first_order_bound import FirstOrderBound
@@ -42,6 +43,25 @@ def test_annealing_from_nothing_ends_valid_and_near_the_optimum(rules):
     board, optimum = started(rules, 2_500_000, sweeps=(10_000,))
     loop.run(board, [Annealing(board, 0)])
     assert optimum <= board.value <= optimum + 0.1 * abs(optimum)
+
+
+def test_annealing_the_devices_makes_a_plan_cheaper_and_opens_no_further_substation():
+    board = board_of(
+        "network ieee118; zero injection auto; observe all; minimize cost; "
+        "cost { substation 100; current 3 }; "
+        "devices { pmu { cost 20; currents 6 }; relay { cost 4; currents 1 } }"
+    )
+    board = Board(board.model, Request(board.costs, allowance=1_000_000))
+    greedy.first_plan(board)
+    opened, before = board.model.substations.keys() & board.solution, board.value
+    loop.run(board, [DeviceAnnealing(board, 0)])
+    assert board.model.substations.keys() & board.solution <= opened
+
+    free = {c: cost for c, cost in board.costs.items() if c not in board.model.substations}
+    shut = at_most(board.model.substations.keys() - board.solution, 0)
+    best = minimize(board.model, Request(free, [shut]), board.solution)
+    assert best.proven and board.value < before
+    assert value(free, board.solution) <= 1.03 * best.value
 
 
 @pytest.mark.parametrize("rules", STUDIES)
@@ -120,7 +140,18 @@ def test_counting_prices_the_currents_and_each_pmu_that_a_bus_needs():
     assert bounds == [118 - 10, 2 * 118]  # in units of 3
 
 
-def test_the_sites_alone_get_no_workers_where_the_measurements_cost_more():
+def test_counting_shares_a_substation_among_the_buses_that_it_sees_however_many_sites_it_has():
+    ring = [[bus, (bus + 1) % 12] for bus in range(12)]
+    model = model_of(
+        f"network {{ branches {ring} }}; observe all; minimize cost; cost {{ substation 30 }}; "
+        "devices { pmu { cost 3 } }; require pmus(all) >= 4"
+    )
+    objective = objectives.stated(model)
+    assert len(model.sites.at[0]) > 1
+    assert objective.amount(counting_bound(model, objective.terms)) == 4 * (30 + 3)
+
+
+def test_the_sites_alone_get_no_workers_where_the_measurements_cost_far_more():
     study = "network ieee118; observe all; minimize cost; cost { pmu 4; current 3%s }"
     names = []
     for more in ("", "; substation 100"):
@@ -131,13 +162,47 @@ def test_the_sites_alone_get_no_workers_where_the_measurements_cost_more():
     assert "wiring" in names[1] - names[0]
 
 
+def test_the_sites_alone_rest_once_they_can_better_neither_the_bound_nor_the_plan():
+    rung = Rung(board_of("network ieee57; observe all; limit channels to 1"))
+    team = teams.on_large_ladder(rung)
+    of_the_sites = [worker for worker in team if worker.board is rung.sites]
+    greedy.first_plan(rung.sites)
+    loop.run(rung.whole, [Wiring(rung, 0)])
+    assert all(worker.attention() for worker in of_the_sites)
+    loop.run(rung.sites, [BranchAndCut(rung.sites)])
+    loop.run(rung.whole, [Wiring(rung, 0), BranchAndCut(rung.whole)])
+    assert rung.whole.bound > rung.sites.value
+    assert not any(worker.attention() for worker in of_the_sites)
+
+
+def first_provers(board):
+    team = teams.workers(board, 1000)
+    return [
+        type(each) for each in team if isinstance(each, Cores | BranchAndCut) and not each.delay
+    ]
+
+
 @pytest.mark.parametrize(("price", "first"), [(1000, Cores), (1, BranchAndCut)])
 def test_cores_go_first_where_prices_differ_by_no_more_than_a_tie_break(price, first):
     model = model_of("network ieee57; zero injection auto; observe all", cores_first_from=0)
     costs = {column: price + column % 7 for column in objectives.stated(model).terms}
-    team = teams.workers(Board(model, Request(costs)), 1000)
-    provers = [worker for worker in team if isinstance(worker, Cores | BranchAndCut)]
-    assert [type(worker) for worker in provers if not worker.delay] == [first]
+    assert first_provers(Board(model, Request(costs))) == [first]
+
+
+@pytest.mark.parametrize(
+    ("rules", "first"),
+    [
+        ("observe all after any pmu loss or line outage except islanded", Cores),
+        ("observe all after any substation loss; minimize cost; cost { substation 10 }", Cores),
+        ("observe degree >= 3 after any 2 pmu losses", BranchAndCut),
+        ("observe all to depth 2", BranchAndCut),
+        ("observe all; require pmus(all) >= 20", BranchAndCut),
+    ],
+)
+def test_cores_go_first_where_rows_ask_for_one_or_two_pmus_nearby(rules, first):
+    board = board_of(f"network ieee57; zero injection auto; {rules}", cores_first_from=0)
+    board.seed()
+    assert first_provers(board) == [first]
 
 
 def test_counting_asks_nothing_of_a_stage():

@@ -32,8 +32,9 @@ from oppdsl.solver.model.program import Costs, InfeasibleError, Solution, value
 _STEP = 100_000
 """The ticks of branching between two reports."""
 _FEW_NODES = 20
-_LONG_LP = 200_000_000
-"""A longer first linear program would hold much memory for minutes, so the others go first."""
+_LONG_LP = 60_000_000
+"""A first linear program holds a core and much memory until it ends. By as much as it is longer
+than this, the other workers go first."""
 
 
 def solve_part(

@@ -20,7 +20,7 @@ class Shortcut(Flag):
     ONE_ROUND = auto()
     """Skip the greedy answer, since the first relaxation is the whole problem."""
     CORES_FIRST = auto()
-    """Let cores go before SCIP. Failures bring too many rows, which only SCIP has reduced first."""
+    """Let cores go before SCIP. They suit short rows that ask for one or two PMUs."""
     ALL = CORES_FIRST | PRESOLVE | DOMINANCE | PRUNING | ONE_ROUND
 
 

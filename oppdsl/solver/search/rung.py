@@ -13,6 +13,7 @@ part.
 from __future__ import annotations
 
 import math
+from functools import cached_property
 
 from oppdsl.base.vocabulary import Goal
 from oppdsl.problem import Prices
@@ -25,6 +26,7 @@ from oppdsl.solver.model.program import Costs
 from oppdsl.solver.search.board import Board, Request
 
 _RIPE_GAP = 0.08
+_MINOR = 2
 _WIRING_PER_COLUMN = 150
 """About the ticks that it takes to prune a plan of the whole study."""
 
@@ -55,9 +57,10 @@ class Rung:
             self.whole.model.log.credit(kind)
         self.whole.raise_bound(self.sites.bound + self.measurements.bound)
 
+    @cached_property
     def is_minor(self) -> bool:
-        """Whether the measurements cost more than the sites, which are then a poor guide."""
-        return self.measurements.bound > self.sites.value
+        """Whether the measurements cost far more than the sites, which are then a poor guide."""
+        return self.measurements.bound > _MINOR * counting_bound(self.sites.model, self.sites.costs)
 
     def is_ripe(self) -> bool:
         """Whether the sites are good enough, or have had long enough, for slow work on wires."""
@@ -67,6 +70,14 @@ class Rung:
         overdue = unexplained > sites.value - sites.bound
         return waited or overdue or sites.done or sites.gap <= _RIPE_GAP
 
+    def is_spent(self) -> bool:
+        """Whether even the best sites would better neither the study's bound nor its plan."""
+        if self.surcharge is None:
+            return False
+        sites, whole = self.sites, self.whole
+        passed = whole.bound >= sites.value + self.measurements.bound
+        return passed and whole.value <= sites.bound + self.surcharge
+
     def looseness(self) -> float:
         """How much of the study's gap would be left, were the sites alone solved: from 0 to 1.
 
@@ -75,7 +86,7 @@ class Rung:
         sites = self.sites
         if self.surcharge is None:
             return float(sites.infeasible)
-        if sites.done or math.isinf(self.surcharge):
+        if sites.done or math.isinf(self.surcharge) or self.is_spent():
             return 1.0
         unexplained = max(1.0, self.surcharge - self.measurements.bound)
         return unexplained / (unexplained + 2 * (sites.value - sites.bound))

@@ -1,4 +1,4 @@
-"""The worker that anneals the incumbent, for longer each time."""
+"""The workers that anneal the incumbent, for longer each time."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ from oppdsl.solver.search.worker import Worker
 from oppdsl.solver.workers.loading import load_compiled_loops
 
 if TYPE_CHECKING:
-    from oppdsl.solver.heuristics.annealer import Annealer
+    from oppdsl.solver.heuristics.annealer import Anneal, Annealer
 
 _LATER_FADING = 3.0
 _HEATS = (1.0, 1.0, 1.0, 0.7, 1.0, 0.7, 1.2, 1.0)
@@ -22,7 +22,7 @@ _HEATS = (1.0, 1.0, 1.0, 0.7, 1.0, 0.7, 1.2, 1.0)
 
 class Annealing(Worker):
     name = "annealing"
-    setup = 60
+    setup = 25
     fading = 1.0
     """Its first anneal is slow to prepare, and that says nothing of what it will find."""
 
@@ -48,7 +48,7 @@ class Annealing(Worker):
             self._annealer = Annealer(board, Random(0))
         sweeps, heat = next(self._schedules)
         clock, before = self.model.clock, self.model.clock.work
-        if not (anneal := self._annealer.prepare(board.current(), heat)):
+        if not (anneal := self._prepare(self._annealer, heat)):
             self._has_free_sites = False
             return
         # Where preparing and checking an anneal take long, a shorter one is not worth them.
@@ -62,3 +62,27 @@ class Annealing(Worker):
         self.fading = _LATER_FADING
         if valid is not None:
             yield from thin_out(board, valid)
+
+    def _prepare(self, annealer: Annealer, heat: float) -> Anneal | None:
+        return annealer.prepare(self.board.current(), heat)
+
+
+class DeviceAnnealing(Annealing):
+    """Chooses the devices and wires in the substations that the incumbent opens.
+
+    A temperature that can move a substation is far too high to tell one device from another.
+    """
+
+    name = "annealing of the devices"
+    setup = 10
+
+    def __init__(self, board: Board, delay: int) -> None:
+        super().__init__(board, delay)
+        priced = any(map(board.costs.get, self.model.substations))
+        self._serves = priced and bool(self.model.problem.catalogue)
+
+    def has_task(self) -> bool:
+        return self._serves and self.board.solution is not None and super().has_task()
+
+    def _prepare(self, annealer: Annealer, heat: float) -> Anneal | None:
+        return annealer.prepare_in_open_substations(self.board.current(), heat)

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 
 _GROWTH, _FEW_ROWS = 1.25, 1000
 _GROWTH_ONCE_STALLED = 1.15
+_EAGERNESS = 2.5
 
 
 class Cores(Worker):
@@ -27,9 +28,11 @@ class Cores(Worker):
     setup = 30
     fading = 10.0
 
-    def __init__(self, board: Board, delay: int, share: float = 1.0) -> None:
+    def __init__(self, board: Board, delay: int, share: float = 1.0, eager: bool = False) -> None:
+        """An `eager` one has a larger share until it first stalls, since its proof may be near."""
         super().__init__(board)
-        self.delay, self.share = delay, share
+        self.delay, self.share = delay, share * (_EAGERNESS if eager else 1)
+        self._usual_share = share
         self._search: CoreSearch | None = None
         self._taken: set[Row] = set()
         self._rows_seen, self._rows_at_start = -1, 0
@@ -53,6 +56,8 @@ class Cores(Worker):
 
         def on_bound(bound: float) -> None:
             board.raise_bound(settled + bound)
+            if self._search and self._search.has_stalled:
+                self.share = self._usual_share
 
         if not self._search or self._is_outgrown():
             from oppdsl.solver.exact.cores import CoreSearch

@@ -25,8 +25,9 @@ from oppdsl.solver.observability.blind_sets import BlindSet, blind_sets_in
 from oppdsl.solver.observability.observed_set import ObservedSet
 
 OBSERVE = Family("observe", Shortcut.ALL, of_blind_sets=True)
-OBSERVE_AFTER_OUTAGE = Family("observe_after_outage", Shortcut.PRUNING)
-OBSERVE_AFTER_SUBSTATION = Family("observe_after_substation_loss", Shortcut.PRUNING)
+_DESPITE_FAILURES = Shortcut.PRUNING | Shortcut.CORES_FIRST
+OBSERVE_AFTER_OUTAGE = Family("observe_after_outage", _DESPITE_FAILURES)
+OBSERVE_AFTER_SUBSTATION = Family("observe_after_substation_loss", _DESPITE_FAILURES)
 
 _SEEDED_OUTAGES = 3
 """The outages around a larger blind set are too many to add before a solution needs them."""
@@ -60,21 +61,33 @@ class Observability(Separator):
         """The PMUs and wires that were last separated, and all the targets that they failed."""
 
     def _permits(self) -> Shortcut:
-        permits = Shortcut.PRUNING
+        permits, problem = Shortcut.PRUNING, self.observer.problem
+        plain = self.sites.plain and not problem.has_devices
+        if plain and all(rule.losses <= 1 for rule in self.rules):
+            permits |= Shortcut.CORES_FIRST
         if any(rule.has_failures for rule in self.rules):
             return permits
-        problem = self.observer.problem
-        if self.sites.plain and not (problem.states or problem.has_devices):
-            permits |= Shortcut.PRESOLVE | Shortcut.DOMINANCE | Shortcut.CORES_FIRST
+        if plain and not problem.states:
+            permits |= Shortcut.PRESOLVE | Shortcut.DOMINANCE
         return permits if self.equations.groups else permits | Shortcut.ONE_ROUND
 
     def sufficient(self) -> list[Row]:
         """See every target directly, with no help from the equations."""
-        return [
-            at_least(self.observer.watching([bus]), 1 + max(r.losses, r.outages, r.substations))
-            for r in self.rules
-            for bus in sorted(r.buses)
-        ]
+        return [row for rule in self.rules for row in self._seen_directly(rule)]
+
+    def _seen_directly(self, rule: Observe) -> Iterator[Row]:
+        """A bus that two PMUs see outlasts most outages too, so it needs no rows for those."""
+        network, spare = self.network, max(rule.losses, rule.substations)
+        opened = set[int]() if spare else set(rule.opened(network))
+        for bus in sorted(rule.buses):
+            outages: list[int | None] = [
+                circuit
+                for circuit in network.circuits_at[bus]
+                if circuit in opened
+                and not (rule.except_islanded and bus in network.cut_off(circuit))
+            ]
+            for circuit in outages or [None]:
+                yield at_least(self.observer.watching([bus], circuit), 1 + spare)
 
     def seed(self, among: Set[int]) -> None:
         for blind in self.clock.paced(self.observer.small_blind_sets(among)):
