@@ -17,7 +17,7 @@ from oppdsl.verifier.estimator import Estimator
 from oppdsl.verifier.events import Event, errors_after, events_of, signals_of
 from oppdsl.verifier.readings import Readings, Signal
 from oppdsl.verifier.relations import Relations
-from oppdsl.verifier.screening import narrowed, suspects
+from oppdsl.verifier.screening import suspects
 from oppdsl.verifier.wiring import DeviceNames
 
 USABLE = 0.01
@@ -50,10 +50,8 @@ class Errors:
 
     def beyond(self, buses: Set[int], bound: float) -> list[int]:
         """Those whose error exceeds the bound, the worst first."""
-        found = self.estimator.errors.tolist()
-        errors = {bus: found[bus] for bus in sorted(buses)}
-        close = [bus for bus, error in errors.items() if abs(error / bound - 1) < 1e-3]
-        errors.update(zip(close, self.estimator.errors_at(close), strict=True))
+        order = sorted(buses)
+        errors = dict(zip(order, self.estimator.errors_near(order, bound).tolist(), strict=True))
         failing = (bus for bus, error in errors.items() if error > bound * _ROUND_OFF)
         return sorted(failing, key=lambda bus: -errors[bus])
 
@@ -62,7 +60,6 @@ class Errors:
         network, names = self.network, DeviceNames(self.problem, self.wiring)
         events = list(events_of(rule, self.problem, self.wiring))
         at_risk = suspects(self.estimator, events, self._exposed(buses, bound, events), bound)
-        at_risk = narrowed(self.estimator, events, at_risk, bound)
         found: dict[int, Failure] = {}
         for event, exposed in zip(events, at_risk, strict=True):
             if not (order := [bus for bus in exposed if bus not in event.spared]):

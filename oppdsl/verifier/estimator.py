@@ -29,10 +29,12 @@ Real = NDArray[np.float64]
 Complex = NDArray[np.complex128]
 Indices = NDArray[np.int64]
 
-_BATCH = 128
+_BATCH = 32
+"""More columns at once would not fit in the processor's cache."""
 _SCALE = 1e3
 """Of R. At this size the pivots come from H and C, which keeps the elimination stable."""
 _DOUBT = 1e-7
+CLOSE = 1e-3
 
 
 class Change(NamedTuple):
@@ -43,6 +45,8 @@ class Change(NamedTuple):
     added: Complex
     covariances: Complex
     deviations: Real
+    round_off: float
+    """By how much two ways to work out the `residuals` differ."""
     is_whole: bool
     """If not, the failure may bring a further equation into use, and the update errs high."""
 
@@ -104,6 +108,13 @@ class Estimator:
             errors[batch] = np.linalg.norm(gains, axis=0)
         return errors
 
+    def errors_near(self, buses: Sequence[int], bound: float) -> Real:
+        """For any number of buses. Only those that come close to a bound get a solve each."""
+        errors = self.errors[buses]
+        close = np.flatnonzero(np.abs(errors / bound - 1) < CLOSE)
+        errors[close] = self.errors_at([buses[n] for n in close.tolist()])
+        return errors
+
     def shares(self, bus: int) -> dict[str, float]:
         """How much of a determined bus's variance comes from each source of error."""
         column, count = np.abs(self._columns([self._place[bus]])[:, 0]), len(self._place)
@@ -151,6 +162,8 @@ class Estimator:
         rows = self.rows_taken(lost, opened)
         scales = self._scales[rows]
         columns = self._columns(rows) * scales
+        residuals = -_SCALE * scales[:, None] * columns[rows]
+        sources = _SCALE * self._deviations[:, None] * columns
         back = [r for each in used if (r := self._readings.of_relation(each, opened)).form]
         known = [each for each in back if all(key in self._place for key in each.form)]
         added = np.zeros((len(known), self.size), dtype=complex)
@@ -160,10 +173,11 @@ class Estimator:
         added /= lengths[:, None]
         return Change(
             gains=columns[:count],
-            residuals=-_SCALE * scales[:, None] * columns[rows],
+            residuals=residuals,
             added=added[:, :count],
             covariances=self._solve(added.conj().T)[:count] / _SCALE,
             deviations=np.array([reading.deviation for reading in known]) / lengths,
+            round_off=float(np.abs(residuals - sources.conj().T @ sources).max(initial=0)),
             is_whole=(len(used), len(known)) == (len(across), len(back))
             and not (across and self._spare),
         )

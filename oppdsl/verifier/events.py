@@ -17,14 +17,16 @@ import numpy as np
 
 from oppdsl.problem import Problem
 from oppdsl.rules import Observe, Wiring
-from oppdsl.verifier.estimator import Complex, Estimator, Real
+from oppdsl.verifier.estimator import CLOSE, Complex, Estimator, Real
 from oppdsl.verifier.islands import Islands
 from oppdsl.verifier.readings import Signal
 
 _CRITICAL = 1e-7
-"""A residual with less than this share of its measurement's variance is not trusted."""
+"""A residual with less than this share of its measurement's variance gives only a bound."""
+_ROUND_OFF = 1e-12
 LEAST_SHARE = 1e-18
-_CLOSE = 1e-3
+_FEW_BUSES = 200
+"""A solve for each of so many takes as long as one pass for the errors of all."""
 
 
 class Event(NamedTuple):
@@ -60,7 +62,8 @@ def events_of(rule: Observe, problem: Problem, wiring: Wiring) -> Iterator[Event
 def errors_after(intact: Estimator, event: Event, buses: Sequence[int], bound: float) -> Real:
     """Exact where they are near `bound` or beyond it, and never too low.
 
-    Where Λ is next to singular, or the outcome is close, the estimator is built anew.
+    Where Λ is next to singular, each small share is taken at the least that round-off allows. If
+    that may break the bound, or the outcome is close, the estimator is built anew.
     """
     change = intact.change(event.lost, event.opened)
     variances = intact.errors[buses] ** 2
@@ -69,6 +72,7 @@ def errors_after(intact: Estimator, event: Event, buses: Sequence[int], bound: f
     places = intact.places(buses)
     shares, directions = np.linalg.eigh((change.residuals + change.residuals.conj().T) / 2)
     trusted = _CRITICAL * max(1.0, shares.max(initial=0) / 100)
+    doubt = 100 * change.round_off + _ROUND_OFF * max(1.0, shares.max(initial=0))
     gains = change.gains[places]
     if len(change.added):
         whitening = _whitening(change.added @ change.covariances, change.deviations)
@@ -82,12 +86,14 @@ def errors_after(intact: Estimator, event: Event, buses: Sequence[int], bound: f
         shares, directions = lengths**2, turns.conj().T
     along = np.abs(gains @ directions) ** 2
     sure = variances + (along[:, shares >= trusted] / shares[shares >= trusted]).sum(axis=1)
-    hidden = along[:, shares < trusted].sum(axis=1) / LEAST_SHARE
+    hidden = (along / np.maximum(shares - doubt, LEAST_SHARE))[:, shares < trusted].sum(axis=1)
     after = np.sqrt(np.abs(sure) + hidden)
-    is_exact = change.is_whole & (hidden < 1e-6 * sure) & (after > (1 + _CLOSE) * bound)
-    if (unsure := (after > (1 - _CLOSE) * bound) & ~is_exact).any():
+    is_exact = change.is_whole & (hidden < 1e-6 * sure) & (after > (1 + CLOSE) * bound)
+    if (unsure := (after > (1 - CLOSE) * bound) & ~is_exact).any():
         again = [buses[n] for n in np.flatnonzero(unsure).tolist()]
-        after[unsure] = intact.without(event.lost, event.opened).errors_at(again)
+        anew = intact.without(event.lost, event.opened)
+        few = len(again) <= _FEW_BUSES
+        after[unsure] = anew.errors_at(again) if few else anew.errors_near(again, bound)
     return np.asarray(after)
 
 

@@ -19,7 +19,6 @@ from oppdsl.verifier.events import LEAST_SHARE, Event
 _MARGIN = 2
 """A failure is ruled out only if it could add this many times as much to a variance."""
 _ROUND_OFF = 1e-6
-_MANY_BUSES, _TOGETHER, _CLEARLY = 100, 32, 0.99
 
 
 def suspects(
@@ -39,29 +38,6 @@ def suspects(
         for event, place in np.argwhere(~safe).tolist():
             found[event].append(batch[place])
     return found
-
-
-def narrowed(
-    intact: Estimator,
-    events: Sequence[Event],
-    suspected: list[list[int]],
-    bound: float,
-    many: int = _MANY_BUSES,
-) -> list[list[int]]:
-    """Fewer suspects for the losses that have `many`, as the loss of a critical signal has.
-
-    Its Λ is next to singular, so round-off rules out no bus at all. But a bus that keeps the bound
-    when several losses come together keeps it after each one alone.
-    """
-    left = list(suspected)
-    broad = [n for n, event in enumerate(events) if event.opened is None and len(left[n]) > many]
-    for start in range(0, len(broad) - 1, _TOGETHER):
-        group = broad[start : start + _TOGETHER]
-        lost = frozenset().union(*(events[number].lost for number in group))
-        safe = intact.without(lost, None).errors <= _CLEARLY * bound
-        for number in group:
-            left[number] = [bus for bus in left[number] if not safe[bus]]
-    return left
 
 
 def _whitening(intact: Estimator, taken: list[list[int]]) -> tuple[Any, Any]:

@@ -3,9 +3,9 @@
 import pytest
 
 from oppdsl.verifier.accuracy import Errors
-from oppdsl.verifier.events import events_of
+from oppdsl.verifier.events import errors_after, events_of
 from oppdsl.verifier.relations import Relations
-from oppdsl.verifier.screening import narrowed, suspects
+from oppdsl.verifier.screening import suspects
 from tests.solving import scenario_of
 
 
@@ -28,7 +28,7 @@ def test_no_failure_that_takes_a_bus_past_its_bound_is_ruled_out(failure, noise)
     errors, harmful, ruled_out = sorted(intact.errors[buses]), 0, 0
     for bound in (1.0001 * error for error in errors[10::9]):
         kept = [bus for bus in buses if intact.errors[bus] <= bound]
-        at_risk = narrowed(intact, events, suspects(intact, events, kept, bound), bound, many=2)
+        at_risk = suspects(intact, events, kept, bound)
         for worse, suspected in zip(after, at_risk, strict=True):
             past = {bus for bus in kept if worse[bus] > bound}
             assert past <= set(suspected)
@@ -36,10 +36,19 @@ def test_no_failure_that_takes_a_bus_past_its_bound_is_ruled_out(failure, noise)
     assert 0 < 5 * harmful < ruled_out
 
 
-def test_a_few_losses_together_clear_the_buses_that_are_far_from_them_all():
-    buses, intact, events = two_in_three("observe all to within 1% after any pmu loss")
-    left = narrowed(intact, events[:3], [buses] * 3, 0.01, many=2)
-    assert all(len(each) < len(buses) / 4 for each in left)
+@pytest.mark.parametrize("weak", [1e3, 1e4, 1e5])
+def test_an_all_but_critical_loss_needs_no_new_estimator_for_a_bus_that_it_hardly_touches(weak):
+    """Without the PMU at 1, bus 2 is seen only from 3, across a very weak branch."""
+    grid = f"network {{ branches [[1, 2, 0, 0.1], [2, 3, 0, {weak}], [3, 4, 0, 0.1]] }}"
+    problem = scenario_of(f"{grid}; observe all to within 1% after any pmu loss").compiled.problem
+    wiring = {bus: frozenset(problem.network.circuits_at[bus]) for bus in (0, 2)}
+    intact = Errors(problem, wiring, Relations(problem)).estimator
+    loss = next(events_of(problem.error_bounds[0], problem, wiring))
+    anew = intact.without(loss.lost, None).errors_at([1, 2, 3])
+    assert anew[0] > 0.01
+    assert errors_after(intact, loss, [1, 2, 3], 0.01) == pytest.approx(anew, rel=1e-4)
+    intact.without = None
+    assert errors_after(intact, loss, [2, 3], 0.01) == pytest.approx(anew[1:], rel=1e-4)
 
 
 @pytest.mark.parametrize("step", [5, 9])
