@@ -20,13 +20,15 @@ def blinding_failures(intact: Derivation, rule: Observe, problem: Problem) -> di
     failures: dict[int, Failure] = {}
     for bus, lost in _pmu_losses(intact, targets, rule.losses):
         failures[bus] = names.loss(bus, lost)
+    targets -= failures.keys()
     groups: dict[int, list[int]] = {}
     for pmu in intact.wiring if rule.substations else ():
         groups.setdefault(problem.whole.substations[network.bus_of(pmu)], []).append(pmu)
     for group in groups.values():
         if any(not intact.resting_on(pmu).isdisjoint(targets) for pmu in group):
             for bus in intact.without_pmus(*group).blind() & targets:
-                failures.setdefault(bus, names.loss(bus, group))
+                failures[bus] = names.loss(bus, group)
+                targets.remove(bus)
     islands = Islands(network) if rule.except_islanded else None
     for branch in range(len(network.branches) if rule.outages or rule.circuits else 0):
         if rule.circuits is not None and branch not in rule.circuits:
@@ -36,8 +38,8 @@ def blinding_failures(intact: Derivation, rule: Observe, problem: Problem) -> di
             continue
         blind = intact.without_branch(branch, doubtful).blind() & targets
         blind.difference_update(islands.cut_off(branch) if islands and blind else ())
-        for bus in blind - failures.keys():
-            failures[bus] = after_outage(network, bus, branch)
+        failures |= {bus: after_outage(network, bus, branch) for bus in blind}
+        targets -= blind
     return failures
 
 

@@ -35,6 +35,7 @@ class Relations:
         for rule in problem.each(MeasuredFlow):
             relations += [Relation("measured flow", *ends) for ends in rule.branches]
         self._intact: dict[Relation, dict[int, int]] = {}
+        self._buses: dict[Relation, list[int]] = {}
         self.holding: Mapping[int, list[Relation]] = defaultdict(list)
         """For each bus, the relations that its voltage appears in."""
         self.all = list(dict.fromkeys(relations))
@@ -45,6 +46,13 @@ class Relations:
 
     def buses(self, relation: Relation, opened: int | None) -> list[int]:
         """The voltages in a relation while branch `opened` is out."""
+        if opened is not None and relation.bus in self.network.branches[opened][:2]:
+            return self._buses_of(relation, opened)
+        if relation not in self._buses:
+            self._buses[relation] = self._buses_of(relation, None)
+        return self._buses[relation]
+
+    def _buses_of(self, relation: Relation, opened: int | None) -> list[int]:
         if self.together:
             return list(self.coefficients(relation, opened))
         far = self._far_ends(relation, opened)
