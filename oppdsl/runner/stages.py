@@ -11,30 +11,30 @@ from oppdsl.base.diagnostics import InternalError
 from oppdsl.problem import Placement, Prices, Problem
 from oppdsl.results.result import Stage
 from oppdsl.results.verdict import Verdict
-from oppdsl.verifier.judge import judge
+from oppdsl.verifier.judge import Verifier
 from oppdsl.verifier.wiring import buses_of, in_order
 
 _GOALS = (rules.Observe, rules.Depth, rules.Cover, rules.Monitor, rules.Install, rules.Require)
 
 
-def judged_today(problem: Problem, plan: Placement) -> Verdict | None:
+def judged_today(verifier: Verifier, plan: Placement) -> Verdict | None:
     """An existing PMU of no stated wiring has the one that the plan gives it."""
+    problem = verifier.problem
     if not (problem.fleet or problem.stages):
         return None
     chosen = problem.fleet.keys() - problem.wired.keys()
-    return judge(
-        problem, Placement(frozenset(), {p: c for p, c in plan.wiring.items() if p in chosen})
-    )
+    wiring = {pmu: circuits for pmu, circuits in plan.wiring.items() if pmu in chosen}
+    return verifier.judge(Placement(frozenset(), wiring))
 
 
 def judged_stages(
-    problem: Problem, placements: Sequence[Placement], whole: Verdict
+    verifier: Verifier, placements: Sequence[Placement], whole: Verdict
 ) -> tuple[Stage, ...]:
     """An early stage keeps every limit, but need not yet reach the goals of the `whole` plan."""
-    network, stages = problem.network, []
+    problem, network, stages = verifier.problem, verifier.problem.network, []
     built: frozenset[int] = frozenset()
     for placement, most in zip(placements, (*problem.stages, math.inf), strict=False):
-        verdict = whole if placement.pmus == placements[-1].pmus else judge(problem, placement)
+        verdict = whole if placement.pmus == placements[-1].pmus else verifier.judge(placement)
         pairs = zip(problem.rules, verdict.rules, strict=True)
         verdict = replace(verdict, rules=tuple(c for r, c in pairs if not isinstance(r, _GOALS)))
         used = Prices.millionths(verdict.cost) if problem.stages_are_money else len(placement.pmus)

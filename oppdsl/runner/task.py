@@ -21,7 +21,7 @@ from oppdsl.solver.clock import Clock
 from oppdsl.solver.context import Context
 from oppdsl.solver.log import Log, Progress
 from oppdsl.solver.settings import Settings
-from oppdsl.verifier.judge import judge
+from oppdsl.verifier.judge import Verifier, judge
 
 if TYPE_CHECKING:
     from oppdsl.solver.planner import Outcome
@@ -126,27 +126,28 @@ def _solve(task: Task, context: Context, progress: Progress | None) -> Solved:
         return Solved(outcome.status, bound=outcome.bound, needs=_needs(problem, outcome))
     context.log.author = "verifier"
     context.log.say("verifying")
-    verdict = _verified(problem, outcome.placement, outcome, in_full=True)
+    verifier = Verifier(problem)
+    verdict = _verified(verifier, outcome.placement, outcome, in_full=True)
     verdict = with_stages(problem, verdict, outcome.stages)
-    others = (_verified(problem, placement, outcome) for placement in outcome.alternatives[1:])
+    others = (_verified(verifier, placement, outcome) for placement in outcome.alternatives[1:])
     distance = abs(outcome.value - outcome.bound)
     return Solved(
         outcome.status,
         verdict,
         outcome.bound,
         gap=distance and distance / max(outcome.value, outcome.bound),
-        stages=judged_stages(problem, outcome.stages, verdict),
-        today=judged_today(problem, outcome.placement),
+        stages=judged_stages(verifier, outcome.stages, verdict),
+        today=judged_today(verifier, outcome.placement),
         alternatives=(verdict, *others) if outcome.alternatives else (),
         notes=outcome.notes,
     )
 
 
 def _verified(
-    problem: Problem, placement: Placement, outcome: Outcome, in_full: bool = False
+    verifier: Verifier, placement: Placement, outcome: Outcome, in_full: bool = False
 ) -> Verdict:
     """Every placement passes through here before anyone sees it."""
-    verdict = judge(problem, placement, in_full)
+    problem, verdict = verifier.problem, verifier.judge(placement, in_full)
     if verdict.valid == (outcome.status == Status.UNOBSERVABLE):
         faults = "; ".join(check.fault for check in verdict.violations) or "it is valid"
         raise InternalError(f"the verifier rejects the solver's '{outcome.status}': {faults}")

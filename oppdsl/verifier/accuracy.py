@@ -27,13 +27,19 @@ _LARGEST = 1e99
 
 
 class Errors:
-    def __init__(self, problem: Problem, wiring: Wiring, relations: Relations) -> None:
+    def __init__(
+        self,
+        problem: Problem,
+        wiring: Wiring,
+        relations: Relations,
+        readings: Readings | None = None,
+    ) -> None:
         self.problem = problem
         self.network = problem.network
         self.wiring = wiring
         own = (signal for pmu in wiring for signal in signals_of(problem, wiring, pmu))
         self._signals = list(dict.fromkeys(own))
-        self._readings = Readings(problem)
+        self._readings = readings or Readings(problem)
         self.estimator = Estimator(problem, self._signals, relations, readings=self._readings)
 
     def of(self, bus: int) -> float:

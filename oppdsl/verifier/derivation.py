@@ -54,7 +54,9 @@ class Derivation:
             self.reasons = ChainMap(*(layer._own for layer in reversed(self._layers())))
 
     @classmethod
-    def of(cls, problem: Problem, placement: Placement) -> Derivation:
+    def of(
+        cls, problem: Problem, placement: Placement, relations: Relations | None = None
+    ) -> Derivation:
         """In the state of the grid that `problem` is seen from."""
         network, wiring = problem.network, measured(problem, placement)
         bus_of = network.bus_of
@@ -70,7 +72,7 @@ class Derivation:
         for pmu, circuits in wiring.items():
             for bus in {network.branches[circuit].far_from(bus_of(pmu)) for circuit in circuits}:
                 watchers[bus].append(pmu)
-        derivation = cls(Relations(problem), wiring, watchers)
+        derivation = cls(relations or Relations(problem), wiring, watchers)
         derivation._derive(set(watchers))
         return derivation
 
@@ -118,6 +120,13 @@ class Derivation:
     def _layers(self) -> list[Derivation]:
         return [*self._earlier, self]
 
+    def _is_unknown(self, bus: int) -> bool:
+        """As `reasons` would tell, but without an exception for each layer that lacks the bus."""
+        layer = self
+        while bus not in layer._own:
+            layer = layer._earlier[-1]
+        return layer._own[bus] is None
+
     def _reason(self, bus: int) -> Reason:
         return self.reasons[bus] or Reason()
 
@@ -137,7 +146,7 @@ class Derivation:
         for bus in queue:
             for relation in self.relations.holding[bus]:
                 for other in self.relations.buses(relation, None):
-                    if other not in region and self.reasons[other] is None:
+                    if other not in region and self._is_unknown(other):
                         region.add(other)
                         queue.append(other)
         return region
@@ -158,7 +167,7 @@ class Derivation:
             buses = self.relations.buses(relation, self.opened)
             missing = [bus for bus in buses if bus in unknown]
             if len(missing) < 2 and self._earlier:
-                missing = [bus for bus in buses if self.reasons[bus] is None]
+                missing = [bus for bus in buses if self._is_unknown(bus)]
             if len(missing) == 1 and self.relations.may_yield(relation, missing[0]):
                 inputs = tuple(sorted(bus for bus in buses if bus != missing[0]))
                 self._record(missing[0], Reason(None, (relation,), inputs), unknown)

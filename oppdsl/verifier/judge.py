@@ -24,20 +24,37 @@ _MOST_NAMED = 8
 
 def judge(problem: Problem, placement: Placement, in_full: bool = False) -> Verdict:
     """Only a verdict `in_full` gives the errors, which take longer than all the rest."""
-    return Judge(problem, placement).verdict(in_full and problem.reports_errors)
+    return Verifier(problem).judge(placement, in_full)
+
+
+class Verifier:
+    """For several placements of one problem, such as a plan and its stages."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        self._last: Judge | None = None
+
+    def judge(self, placement: Placement, in_full: bool = False) -> Verdict:
+        self._last = Judge(self.problem, placement, self._last)
+        return self._last.verdict(in_full and self.problem.reports_errors)
 
 
 class Judge:
-    def __init__(self, problem: Problem, placement: Placement) -> None:
+    def __init__(
+        self, problem: Problem, placement: Placement, earlier: Judge | None = None
+    ) -> None:
         self.problem = problem
         self.network = problem.whole
         self.equipment = Equipment(problem, placement)
         self.new, self.wiring = self.equipment.new, self.equipment.wiring
         self.cost = sum(self.equipment.spent(self.wiring))
-        self.own = StateJudge(problem, placement)
+        views = {view.state.name: view for view in problem.views if view.state}
+        self.states: dict[str, StateJudge] = {
+            name: StateJudge(view, placement, earlier.states[name] if earlier else None)
+            for name, view in {"": problem, **views}.items()
+        }
+        self.own = self.states[""]
         """That of the study's own grid."""
-        others = {v.state.name: StateJudge(v, placement) for v in problem.views if v.state}
-        self.states = {"": self.own, **others}
 
     def verdict(self, with_errors: bool) -> Verdict:
         network, own, yards = self.network, self.own, self.network.substations

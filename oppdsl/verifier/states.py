@@ -15,16 +15,22 @@ from oppdsl.problem import Placement, Problem
 from oppdsl.results.verdict import Failure, RuleCheck
 from oppdsl.verifier.contingencies import blinding_failures
 from oppdsl.verifier.derivation import Derivation
+from oppdsl.verifier.readings import Readings
 
 if TYPE_CHECKING:
     from oppdsl.verifier.accuracy import Errors
 
 
 class StateJudge:
-    def __init__(self, problem: Problem, placement: Placement) -> None:
+    def __init__(
+        self, problem: Problem, placement: Placement, earlier: StateJudge | None = None
+    ) -> None:
+        """An `earlier` judge of the same problem lends what does not depend on the placement."""
         self.problem = problem
         self.network = problem.network
-        self.derivation = Derivation.of(problem, placement)
+        self._readings: Readings = earlier._readings if earlier else Readings(problem)
+        relations = earlier.derivation.relations if earlier else None
+        self.derivation: Derivation = Derivation.of(problem, placement, relations)
         self.blind = self.network.real_buses & self.derivation.blind()
         self.seen = self.network.real_buses - self.blind
 
@@ -32,7 +38,8 @@ class StateJudge:
     def errors(self) -> Errors:
         from oppdsl.verifier.accuracy import Errors
 
-        return Errors(self.problem, self.derivation.wiring, self.derivation.relations)
+        derivation = self.derivation
+        return Errors(self.problem, derivation.wiring, derivation.relations, self._readings)
 
     def check(self, rule: rules.Rule) -> RuleCheck:
         match rule:

@@ -248,9 +248,7 @@ def ignore_blind_sets(patch):
 
 def ignore_blind_sets_unverified(patch):
     ignore_blind_sets(patch)
-    patch.setattr(
-        task, "_verified", lambda problem, placement, *_, **__: task.judge(problem, placement)
-    )
+    patch.setattr(task, "_verified", lambda verifier, plan, *_, **__: verifier.judge(plan))
 
 
 def ignore_outages(patch):
