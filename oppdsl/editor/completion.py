@@ -114,14 +114,11 @@ def _phrase(text: str, start: str, names: _Names) -> Iterator[Suggestion]:
 def _keys(parents: list[str], is_yaml: bool) -> Iterator[Suggestion]:
     last, above = ["", "", *parents][-1], ["", "", *parents][-2]
     if section := _NAMED.get(above) or SECTIONS.get(last):
-        yield from (
-            Suggestion(k, "key", f.description or "") for k, f in section.model_fields.items()
-        )
+        yield from (Suggestion(key, "key", section.help_on(key)) for key in section.model_fields)
     elif last not in ("sets", "scenarios", "sweep", *_NAMED):
         for key in TOP_KEYS:
             if is_yaml or key not in ("rules", "sets", "scenarios"):
-                field = Study.model_fields.get(key)
-                yield Suggestion(key, "key", (field and field.description) or "")
+                yield Suggestion(key, "key", Study.help_on(key))
         if not is_yaml:
             words = ("let", "scenario", "minimize", "maximize", *RULE_VERBS)
             yield from (Suggestion(word, "word") for word in words)

@@ -2,7 +2,12 @@
 
 from __future__ import annotations
 
+import ast
+import inspect
+import sys
 from dataclasses import dataclass, field
+from functools import cache
+from itertools import pairwise
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -34,9 +39,12 @@ Format = Literal[
 
 
 class Section(BaseModel):
-    model_config = ConfigDict(
-        frozen=True, extra="forbid", use_attribute_docstrings=True, allow_inf_nan=False
-    )
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    @classmethod
+    def help_on(cls, key: str) -> str:
+        """The docstring under a key. Pydantic would read them all each time the program starts."""
+        return _docstrings()[cls.__name__].get(key, "")
 
 
 class NetworkSource(Section):
@@ -233,6 +241,10 @@ def scenario_named(study: Study, name: str) -> Study:
 def json_schema() -> dict[str, Any]:
     """The schema of a study file as written, with the shorthands that the loader expands."""
     definitions = Study.model_json_schema(schema_generator=_WithPlainDefaults)["$defs"]
+    for section, texts in _docstrings().items():
+        own = definitions.get(section, {}).get("properties", {})
+        for key in own.keys() & texts.keys():
+            own[key] = dict(sorted([*own[key].items(), ("description", texts[key])]))
     keys = definitions["Study"]["properties"]
     for key, section, shorthand in (
         ("network", "NetworkSource", {"type": "string"}),
@@ -260,6 +272,20 @@ def json_schema() -> dict[str, Any]:
         **study,
         "$defs": definitions,
     }
+
+
+@cache
+def _docstrings() -> dict[str, dict[str, str]]:
+    """For each class of this module, those of its attributes."""
+    module = ast.parse(inspect.getsource(sys.modules[__name__]))
+    found: dict[str, dict[str, str]] = {}
+    for section in (each for each in module.body if isinstance(each, ast.ClassDef)):
+        found[section.name] = {}
+        for pair in pairwise(section.body):
+            match pair:
+                case ast.AnnAssign(ast.Name(key)), ast.Expr(ast.Constant(str(text))):
+                    found[section.name][key] = inspect.cleandoc(text)
+    return found
 
 
 class _WithPlainDefaults(GenerateJsonSchema):

@@ -6,6 +6,7 @@ import pytest
 import yaml
 
 import oppdsl
+from oppdsl.language.schema import NetworkSource
 
 YAML = """
 name: full
@@ -159,6 +160,13 @@ def test_the_json_schema_accepts_the_gallery_and_rejects_a_typo(cli):
     for path in (Path(__file__).parents[2] / "specs").rglob("*.yaml"):
         validator.validate(yaml.safe_load(path.read_text()))
     assert not validator.is_valid({"network": "ieee14", "rule": []})
+
+
+def test_the_json_schema_and_the_editor_describe_a_key_by_its_docstring(cli):
+    text = "The boundary set of a CGMES model."
+    keys = json.loads(cli("schema").out)["$defs"]["NetworkSource"]["properties"]
+    assert keys["boundary"]["description"] == NetworkSource.help_on("boundary") == text
+    assert all(each["description"] for each in keys.values())
 
 
 def test_a_long_run_of_rules_reads_as_each_would_alone(write):
