@@ -25,6 +25,8 @@ def __getattr__(name: str) -> Any:
 
 def main() -> None:
     signal.signal(signal.SIGINT, _leave)
+    # The search for Pydantic's plugins would read the metadata of every installed package.
+    os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "true")
     from oppdsl.base.garbage import collect_less_often
     from oppdsl.cli.streams import guard_streams
 

@@ -6,7 +6,7 @@ import fnmatch
 import re
 from collections.abc import Iterable, Mapping
 from enum import Enum, auto
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 from oppdsl.base.ids import BusId
 from oppdsl.grid.builder import NetworkBuilder
@@ -36,8 +36,12 @@ class Fields:
 
     def __init__(self, kind: Kind, used: str, harmless: str = "", factors: str = "") -> None:
         self.kind, self._factors = kind, frozenset(factors.split())
-        self._known = re.compile("|".join(map(fnmatch.translate, f"{used} {harmless}".split())))
+        self._words = f"{used} {harmless}".split()
         self._others = lru_cache(self._unknown_among)
+
+    @cached_property
+    def _known(self) -> re.Pattern[str]:
+        return re.compile("|".join(map(fnmatch.translate, self._words)))
 
     def account(
         self,

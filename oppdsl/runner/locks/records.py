@@ -26,16 +26,18 @@ Ids = list[StrictInt | StrictStr]
 Model = TypeVar("Model", bound=BaseModel)
 
 
-class Wire(BaseModel):
-    model_config = ConfigDict(frozen=True)
+class _Stored(BaseModel):
+    """Most commands read no lock, so the validators are built only when they are first used."""
 
+    model_config = ConfigDict(frozen=True, defer_build=True)
+
+
+class Wire(_Stored):
     to: StrictInt | StrictStr
     circuit: StrictStr
 
 
-class StoredDevice(BaseModel):
-    model_config = ConfigDict(frozen=True)
-
+class StoredDevice(_Stored):
     bus: StrictInt | StrictStr
     type: StrictStr | None
     currents: list[Wire]
@@ -48,16 +50,14 @@ class StoredDevice(BaseModel):
         return Device(self.bus, self.type, currents, self.stage, self.name)
 
 
-class StoredStage(BaseModel):
-    model_config = ConfigDict(frozen=True)
-
+class StoredStage(_Stored):
     added: Ids
 
 
-class Record(BaseModel):
+class Record(_Stored):
     """What is stored of one scenario."""
 
-    model_config = ConfigDict(frozen=True, allow_inf_nan=False)
+    model_config = ConfigDict(allow_inf_nan=False)
 
     status: Status
     pmus: Ids
@@ -100,7 +100,7 @@ class Locked(Record):
     network_fingerprint: str
 
 
-class Lock(BaseModel):
+class Lock(_Stored):
     version: StrictInt = Field(ge=1)
     scenarios: dict[str, Locked]
 
@@ -110,7 +110,7 @@ class _Reported(Record):
     scenario: str
 
 
-class _Report(BaseModel):
+class _Report(_Stored):
     results: list[_Reported]
 
 

@@ -14,6 +14,7 @@ from oppdsl.grid.readers.matpower.arithmetic import Matrix, UnsupportedCodeError
 _STRING = r"""(?<![\w)\].'])'(?:[^']|'')*'|"[^"]*\""""
 _CODE = re.compile(rf"(?:{_STRING}|(?!\.\.\.)[^%#])*")
 _PIECE = re.compile(rf"{_STRING}|[][(){{}};,]")
+_BRACKET = re.compile(r"[][(){}]")
 _LITERAL = re.compile(r"([A-Za-z][\w.]*)\s*=\s*([\[{])")
 _APPENDED = re.compile(r"([A-Za-z][\w.]*)\(\s*end\s*\+\s*1\s*,\s*:\s*\)\s*=\s*\[")
 _TEXT = re.compile(rf"([A-Za-z][\w.]*)\s*=\s*({_STRING})")
@@ -119,7 +120,7 @@ def _statements(text: str, file: str) -> Iterator[Lines]:
     lines: Lines = []
     depth = 0
     for number, code in _code_lines(text):
-        if depth and not any(bracket in code for bracket in "[](){}"):
+        if depth and not _BRACKET.search(code):
             lines.append((number, code))
             continue
         start = 0
