@@ -43,7 +43,7 @@ _ROUND_OFF = 1e-17
 """A gain whose square is under this share of a variance is round-off."""
 _MARGIN = 2e-3
 """A variance after a loss that is this close to its bound is computed anew, without the PMU."""
-_BATCH = 64
+_BATCH = 32
 _SCALE = 1e3
 
 
@@ -88,7 +88,7 @@ class Estimate:
             targets = targets[np.argsort(-excess, kind="stable")[: np.sum(excess > _SUSPECT)]]
         for batch, covariances, _, variances in self._columns(targets):
             for n in np.flatnonzero(variances > _limits(bounds, batch)):
-                bus, change = int(batch[n]), self._change(batch[n], covariances[:, n])
+                bus, change = int(batch[n]), self.change(batch[n], covariances[:, n])
                 yield Fault(bus, bounds[bus], change, variances[n], self._spreads)
 
     def faults_after_losses(
@@ -110,10 +110,10 @@ class Estimate:
                 again = {bus: bounds[bus] for bus in buses[unsure].tolist()}
                 yield from (fault._replace(lost=pmus) for fault in rest.faults(again))
             if failing.any():
-                spreads = self._spreads + self._spreads_of(loss.gains / np.sqrt(shares.T))
+                spreads = self.spreads_with(loss.gains / np.sqrt(shares.T))
             for n in np.flatnonzero(failing):
                 bus, more = int(buses[n]), loss.gains @ (along / shares)[:, n]
-                change = self._change(bus, covariances[:, n] + more)
+                change = self.change(bus, covariances[:, n] + more)
                 yield Fault(bus, bounds[bus], change, least[n], spreads, pmus)
 
     def suspects(
@@ -158,6 +158,14 @@ class Estimate:
         right[: len(self._kept)] = rows.conj().T
         return self._solve(right)[: len(self._kept)] / _SCALE
 
+    def column(self, bus: int) -> Vector:
+        """The covariances of a bus with each unknown that is kept."""
+        return self._solve_units(self.places(np.array([bus])))[: len(self._kept), 0] / _SCALE
+
+    def spreads_with(self, errors: Vector) -> Real:
+        """Once each column of `errors` is one more independent error of the estimate."""
+        return self._spreads + self._spreads_of(errors)
+
     def places(self, buses: Indices) -> Indices:
         return np.searchsorted(self._kept, buses)
 
@@ -195,8 +203,8 @@ class Estimate:
             variances = (np.abs(self._deviations * solved[count:]) ** 2).sum(axis=0)
             yield batch, solved[:count] / _SCALE, self._scales * solved[count:], variances
 
-    def _change(self, bus: int, covariances: Vector) -> Vector:
-        """The free buses get the least values that keep the equations that were left out."""
+    def change(self, bus: int, covariances: Vector) -> Vector:
+        """A bus's v. The free buses get the least values that keep the equations left out."""
         change = np.zeros(self._size, dtype=complex)
         change[self._kept] = covariances
         change /= change[bus]
@@ -241,7 +249,7 @@ class Estimate:
 
     def _solve(self, right: Vector) -> Vector:
         self._clock.check(100 + right.shape[1] * (len(right) // 12 + self._factors.nnz // 300))
-        return np.asarray(self._factors.solve(right))
+        return np.asarray(self._factors.solve(right)) if right.size else right
 
     @cached_property
     def _factors(self) -> Any:

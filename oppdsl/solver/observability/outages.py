@@ -14,17 +14,25 @@ import numpy as np
 
 from oppdsl.rules import Observe
 from oppdsl.solver.clock import Clock
-from oppdsl.solver.observability.estimate import Bounds, Estimate, Fault, Real
-from oppdsl.solver.observability.variances import Variances
+from oppdsl.solver.observability.estimate import Bounds, Estimate, Fault, Indices, Real
+from oppdsl.solver.observability.variances import Vector
 
-_CLOSE = 0.99
-"""A variance that comes to this share of its bound is computed anew, without the circuit."""
+_CLOSE = 0.01
+"""A variance that is this close to its bound is computed anew, without the circuit."""
 
 
 def faults_after_outages(
-    estimate: Estimate, bounds: Bounds, rule: Observe, signals: Set[int], clock: Clock
+    estimate: Estimate,
+    bounds: Bounds,
+    rule: Observe,
+    signals: Set[int],
+    clock: Clock,
+    roughly: bool = False,
 ) -> Iterator[Fault]:
-    """Where no bound is broken as it is."""
+    """Where no bound is broken as it is.
+
+    Asked `roughly`, it misses no fault, but one may be too inexact to make a row of.
+    """
     variances, network = estimate.variances, estimate.variances.network
     taken = {c: estimate.among_used(variances.rows_across(c)) for c in rule.opened(network)}
     suspects: dict[int, dict[int, float]] = defaultdict(dict)
@@ -34,38 +42,59 @@ def faults_after_outages(
         suspects[circuit] |= zip(near.tolist(), before.tolist(), strict=True)
     for circuit, intact in suspects.items():
         spared = network.cut_off(circuit) if rule.except_islanded else frozenset()
-        if buses := sorted(intact.keys() - spared):
-            clock.check(300)
-            most = np.array([intact[bus] for bus in buses])
-            most += _added(estimate, variances, circuit, taken[circuit], buses)
-            failing = (
-                bus for bus, v in zip(buses, most, strict=True) if v > _CLOSE * bounds[bus] ** 2
-            )
-            if again := {bus: bounds[bus] for bus in failing}:
-                after = Estimate(variances.during_outage(circuit), signals, clock)
-                yield from (fault._replace(opened=circuit) for fault in after.faults(again))
+        if not (buses := sorted(intact.keys() - spared)):
+            continue
+        clock.check(300)
+        update, again = _Update(estimate, circuit, taken[circuit]), {}
+        most = update.added(estimate.places(np.array(buses))) + [intact[bus] for bus in buses]
+        for bus, variance in zip(buses, most.tolist(), strict=True):
+            if roughly and update.is_exact and variance > (1 + _CLOSE) * bounds[bus] ** 2:
+                yield update.fault(bus, bounds[bus], variance)
+            elif variance > (1 - _CLOSE) * bounds[bus] ** 2:
+                again[bus] = bounds[bus]
+        if again:
+            after = Estimate(variances.during_outage(circuit), signals, clock)
+            yield from (fault._replace(opened=circuit) for fault in after.faults(again))
 
 
-def _added(
-    estimate: Estimate, variances: Variances, circuit: int, taken: Sequence[int], buses: list[int]
-) -> Real:
-    """At most how much the outage adds to the variance of some buses."""
-    loss, places = estimate.loss(taken), estimate.places(np.array(buses))
-    back = [
-        variances.replacements[circuit][r] for r in taken if r in variances.replacements[circuit]
-    ]
-    shares, gains, less = loss.shares, loss.gains[places], np.zeros(len(buses))
-    if len(rows := estimate.over_unknowns(back)):
-        covariances = estimate.covariances_with(rows)
-        predicted = rows @ covariances + np.diag(variances.deviations[back] ** 2)
+class _Update:
+    """An outage adds at most A·Aᴴ − B·Bᴴ to the covariance."""
+
+    def __init__(self, estimate: Estimate, circuit: int, taken: Sequence[int]) -> None:
+        self._estimate, self._circuit = estimate, circuit
+        self._loss = loss = estimate.loss(taken)
+        variances, shares = estimate.variances, loss.shares
+        instead = variances.replacements[circuit]
+        back = [instead[row] for row in taken if row in instead]
+        rows = estimate.over_unknowns(back)
+        self._covariances = estimate.covariances_with(rows)
+        predicted = rows @ self._covariances + np.diag(variances.deviations[back[: len(rows)]] ** 2)
         sizes, turns = np.linalg.eigh((predicted + predicted.conj().T) / 2)
         # The equations at the two ends may say the same, so each is allowed a trace of error.
-        whitening = turns / np.sqrt(np.maximum(sizes, 1e-10 * max(sizes.max(), 1e-12)))
-        told, through = covariances[places] @ whitening, whitening.conj().T @ rows @ loss.gains
-        _, lengths, axes = np.linalg.svd(
-            np.vstack([np.diag(np.sqrt(np.maximum(shares, 0))), through])
-        )
-        shares, gains = lengths**2, (gains - told @ through) @ axes.conj().T
-        less = (np.abs(told) ** 2).sum(axis=1)
-    trusted = np.where(shares < loss.trusted, 1e-18, shares)
-    return np.asarray((np.abs(gains) ** 2 / trusted).sum(axis=1) - less)
+        self._whitening = turns / np.sqrt(np.maximum(sizes, 1e-10 * sizes.max(initial=1e-12)))
+        self._through = self._whitening.conj().T @ (rows @ loss.gains)
+        roots = np.diag(np.sqrt(np.maximum(shares, 0)))
+        _, lengths, axes = np.linalg.svd(np.vstack([roots, self._through]))
+        trusted = lengths**2 >= loss.trusted
+        self._axes = axes.conj().T / np.where(trusted, lengths, 1e-9)
+        self.is_exact = len(rows) == len(instead) and bool(trusted.all())
+        self._spreads: Real | None = None
+
+    def added(self, places: Indices) -> Real:
+        """To the variances of some unknowns."""
+        more, less = (np.abs(each) ** 2 for each in self._factors(places))
+        return np.asarray(more.sum(axis=1) - less.sum(axis=1))
+
+    def fault(self, bus: int, bound: float, variance: float) -> Fault:
+        estimate, (more, less) = self._estimate, self._factors(slice(None))
+        if self._spreads is None:
+            self._spreads = estimate.spreads_with(more)
+        (place,) = estimate.places(np.array([bus]))
+        column = estimate.column(bus) + more @ more[place].conj() - less @ less[place].conj()
+        change = estimate.change(bus, column)
+        return Fault(bus, bound, change, variance, self._spreads, opened=self._circuit)
+
+    def _factors(self, places: Indices | slice) -> tuple[Vector, Vector]:
+        """Some rows of A and of B."""
+        less = self._covariances[places] @ self._whitening
+        return (self._loss.gains[places] - less @ self._through) @ self._axes, less

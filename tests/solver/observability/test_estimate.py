@@ -79,8 +79,18 @@ def test_the_low_rank_outages_of_both_sides_are_those_of_estimating_anew(problem
     assert len(left) < len(events) * len(buses) / 20
     signals = {s for bus, circuits in wiring.items() for s in variances.signals(bus, circuits)}
     estimate, bounds = Estimate(variances, signals, Clock(600)), dict.fromkeys(buses, 0.002)
-    faults = faults_after_outages(estimate, bounds, rule, signals, Clock(600))
-    assert {(fault.opened, fault.bus) for fault in faults} == expected
+    exact, rough = (
+        {
+            (fault.opened, fault.bus): fault
+            for fault in faults_after_outages(estimate, bounds, rule, signals, Clock(600), roughly)
+        }
+        for roughly in (False, True)
+    )
+    assert exact.keys() == rough.keys() == expected
+    for key, fault in exact.items():
+        assert rough[key].variance == pytest.approx(fault.variance, rel=1e-3)
+        if fault.change is not None:
+            assert rough[key].change[buses] == pytest.approx(fault.change[buses], abs=1e-3)
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -97,7 +97,7 @@ class ErrorBounds(Separator):
         # Only where a bus has several devices can one that is not placed repeat a signal.
         times = self._times_measured(placed if self.sites.problem.has_devices else ())
         with self._threads.limit(limits=1):
-            for fault in self._faults(placed):
+            for fault in self._faults(placed, roughly=True):
                 if not (shares := self._shares(placed, times, fault)):
                     return self.separate(solution)
                 most = max(shares.values())
@@ -121,7 +121,7 @@ class ErrorBounds(Separator):
             found.update(fault.bus for fault in self._check(kind, estimate, left, pmus))
         return sorted(found)
 
-    def _faults(self, placed: Solution) -> Iterator[Fault]:
+    def _faults(self, placed: Solution, roughly: bool = False) -> Iterator[Fault]:
         """Those of the first kind of failure that has any."""
         # More measurements raise no error, so only the bounds that fewer left open can fail now.
         known = [still_open for fewer, still_open in self._checked if placed >= fewer]
@@ -138,7 +138,7 @@ class ErrorBounds(Separator):
                     self.variances, set[int]().union(*pmus.values()), self.clock
                 )
                 left[kind] = failed = {}
-                for fault in self._check(kind, estimate, bounds, pmus):
+                for fault in self._check(kind, estimate, bounds, pmus, roughly):
                     failed[fault.bus] = fault.bound
                     yield fault
                 if failed:
@@ -146,14 +146,16 @@ class ErrorBounds(Separator):
         self._checked = [*self._checked[-1:], (placed, left)]
 
     def _check(
-        self, kind: int, estimate: Estimate, bounds: Bounds, pmus: Signals
+        self, kind: int, estimate: Estimate, bounds: Bounds, pmus: Signals, roughly: bool = False
     ) -> Iterator[Fault]:
         if kind == _INTACT or not bounds:
             return estimate.faults(bounds)
         measured = Counter(signal for own in pmus.values() for signal in own)
         if kind >= _OUTAGE:
             rule = self._outages[kind - _OUTAGE]
-            return faults_after_outages(estimate, bounds, rule, measured.keys(), self.clock)
+            return faults_after_outages(
+                estimate, bounds, rule, measured.keys(), self.clock, roughly
+            )
         losses = {}
         for group in self._groups(kind, pmus):
             gone = Counter(signal for pmu in group for signal in pmus[pmu])
