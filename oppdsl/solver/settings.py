@@ -35,5 +35,7 @@ class Settings:
     """The buses around a weak spot whose voltages adapt while its row is made."""
     short_error_row: int = 10
     """A row of an error bound with up to this many devices is not made any shorter."""
+    uncompiled_solves: int = 250_000
+    """The ticks that SuperLU may take on error bounds, before a compiled loop takes its place."""
     forgiving: bool = True
     """Whether the search goes on without a worker that fails. If not, its exception is raised."""

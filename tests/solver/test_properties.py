@@ -71,7 +71,9 @@ def test_error_bounds_with_any_other_rules_equal_brute_force(case):
 
 @given(drawing.studies(bounded=True))
 def test_error_bounds_equal_brute_force_by_the_means_of_large_grids_too(case):
-    agrees_with_brute_force(case, error_region=2, short_error_row=0, most_wirings=2)
+    agrees_with_brute_force(
+        case, error_region=2, uncompiled_solves=0, short_error_row=0, most_wirings=2
+    )
 
 
 @MORE

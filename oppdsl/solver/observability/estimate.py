@@ -23,6 +23,7 @@ from scipy.sparse.linalg import splu
 
 from oppdsl.problem import Noise
 from oppdsl.solver.clock import Clock
+from oppdsl.solver.observability.factors import Factors
 from oppdsl.solver.observability.variances import Variances, Vector
 
 Real = NDArray[np.float64]
@@ -154,9 +155,8 @@ class Estimate:
         return np.asarray(dense[: 0 if dense[:, self._free].any() else None, self._kept])
 
     def covariances_with(self, rows: Vector) -> Vector:
-        right = np.zeros((self._factors.shape[0], len(rows)), dtype=complex, order="F")
-        right[: len(self._kept)] = rows.conj().T
-        return self._solve(right)[: len(self._kept)] / _SCALE
+        held = np.flatnonzero(rows.any(axis=0))
+        return self._factors.solve(held, rows[:, held].conj().T)[: len(self._kept)] / _SCALE
 
     def column(self, bus: int) -> Vector:
         """The covariances of a bus with each unknown that is kept."""
@@ -238,26 +238,18 @@ class Estimate:
     def _samples(self) -> Vector:
         """The solution for each of some draws of the noise."""
         draws = np.random.default_rng(0).standard_normal((len(self._used), 2 * _SAMPLES))
-        right = np.zeros((self._factors.shape[0], _SAMPLES), dtype=complex, order="F")
-        right[len(self._kept) :] = self._deviations * draws.view(complex) / np.sqrt(2)
-        return self._solve(right)
+        noise = self._deviations * draws.view(complex) / np.sqrt(2)
+        return self._factors.solve(len(self._kept) + np.arange(len(self._used)), noise)
 
     def _solve_units(self, places: Indices) -> Vector:
-        right = np.zeros((self._factors.shape[0], len(places)), dtype=complex, order="F")
-        right[places, np.arange(len(places))] = 1
-        return self._solve(right)
-
-    def _solve(self, right: Vector) -> Vector:
-        self._clock.check(100 + right.shape[1] * (len(right) // 12 + self._factors.nnz // 300))
-        return np.asarray(self._factors.solve(right)) if right.size else right
+        return self._factors.solve(places, np.eye(len(places)))
 
     @cached_property
-    def _factors(self) -> Any:
+    def _factors(self) -> Factors:
         rows = self.variances.rows[self._used][:, self._kept]
         variances = sparse.diags_array(-_SCALE * self._deviations[:, 0] ** 2)
         matrix = sparse.block_array([[None, rows.conj().T], [rows, variances]], format="csc")
-        self._clock.check(3 * matrix.shape[0])
-        return splu(matrix, relax=1, panel_size=1)  # too sparse to gain from supernodes
+        return Factors(matrix, self.variances.solves, self._clock)
 
 
 class Loss(NamedTuple):

@@ -19,6 +19,7 @@ from oppdsl.grid.admittance import Form
 from oppdsl.problem import Problem
 from oppdsl.solver.observability.equations import Equations
 from oppdsl.solver.observability.error_sources import ErrorSources
+from oppdsl.solver.observability.factors import Solves
 
 Vector = NDArray[np.complex128]
 
@@ -76,6 +77,7 @@ class Variances:
         self.dead = frozenset[int]()
         """The signals of a circuit that is out."""
         self._during: dict[int, Variances] = {}
+        self.solves = Solves()
 
     def during_outage(self, circuit: int) -> Variances:
         if circuit not in self._during:

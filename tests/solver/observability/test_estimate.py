@@ -5,10 +5,12 @@ from random import Random
 
 import numpy as np
 import pytest
+from scipy import sparse
 
 from oppdsl.problem import Placement
 from oppdsl.solver.clock import Clock
 from oppdsl.solver.observability.estimate import Estimate
+from oppdsl.solver.observability.factors import Factors, Solves
 from oppdsl.solver.observability.outages import faults_after_outages
 from oppdsl.solver.observability.variances import Variances
 from oppdsl.verifier.derivation import Derivation
@@ -91,6 +93,22 @@ def test_the_low_rank_outages_of_both_sides_are_those_of_estimating_anew(problem
         assert rough[key].variance == pytest.approx(fault.variance, rel=1e-3)
         if fault.change is not None:
             assert rough[key].change[buses] == pytest.approx(fault.change[buses], abs=1e-3)
+
+
+def test_the_compiled_loop_solves_as_superlu_does():
+    draw = np.random.default_rng(0)
+    matrix = sparse.random_array((80, 80), density=0.05, dtype=complex, rng=draw)
+    matrix = sparse.csc_array(matrix + sparse.eye_array(80).tocsr()[draw.permutation(80)])
+    compiled = Solves()
+    compiled.patience = 0
+    for rows, sides in ((np.array([3]), 1), (np.array([70, 2, 9]), 5), (np.arange(80), 32)):
+        values = draw.standard_normal((len(rows), 2 * sides)).view(complex)
+        right = np.zeros((80, sides), complex)
+        right[rows] = values
+        for solves in (Solves(), compiled):
+            assert np.allclose(
+                matrix @ Factors(matrix, solves, Clock(600)).solve(rows, values), right
+            )
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -50,7 +50,7 @@ class ErrorBounds(Separator):
         self.program = model.program
         self.sites, self.advice = model.sites, model.advice
         self.clock = model.clock
-        self.variances = Variances(problem)
+        self.variances, self._patience = Variances(problem), model.settings.uncompiled_solves
         self._yards = {s: model.network.substations[self.sites.bus_of(s)] for s in self.sites.slots}
         self._rules = problem.error_bounds
         self._outages = [rule for rule in self._rules if rule.outages]
@@ -144,6 +144,8 @@ class ErrorBounds(Separator):
                 if failed:
                     break
         self._checked = [*self._checked[-1:], (placed, left)]
+        if not any(left):  # No sooner, since a first plan must not wait for a compilation.
+            self.variances.solves.patience = self._patience
 
     def _check(
         self, kind: int, estimate: Estimate, bounds: Bounds, pmus: Signals, roughly: bool = False
