@@ -14,6 +14,7 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence, Set
 from functools import cached_property
+from itertools import accumulate
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -24,14 +25,13 @@ from scipy.sparse.linalg import splu
 from oppdsl.problem import Noise
 from oppdsl.solver.clock import Clock
 from oppdsl.solver.observability.factors import Factors
-from oppdsl.solver.observability.variances import Variances, Vector
+from oppdsl.solver.observability.variances import SAMPLES, Variances, Vector
 
 Real = NDArray[np.float64]
 Indices = NDArray[np.intp]
 Bounds = Mapping[int, float]
 K = TypeVar("K")
 
-_SAMPLES = 32
 _SUSPECT = 0.2
 """A sampled variance falls below this share of the true one with a chance under 1e-12."""
 _LOSS_MARGIN = 3
@@ -79,25 +79,26 @@ class Estimate:
         self._scales = np.where(self._deviations > 0, self._deviations, usual)
         """An exact equation has no deviation, so its residual goes by that of a current."""
 
-    def faults(self, bounds: Bounds) -> Iterator[Fault]:
+    def faults(self, bounds: Bounds, with_spreads: bool = True) -> Iterator[Fault]:
         """The errors of a few simulated estimates pick out the suspects, the worst first."""
         yield from (Fault(bus, bounds[bus]) for bus in sorted(self._unknown.intersection(bounds)))
         targets = np.array(sorted(bounds.keys() - self._unknown), dtype=np.intp)
-        if len(targets) > _SAMPLES:
+        if len(targets) > SAMPLES:
             sampled = np.mean(np.abs(self._samples[self.places(targets)]) ** 2, axis=1)
             excess = sampled / _limits(bounds, targets)
             targets = targets[np.argsort(-excess, kind="stable")[: np.sum(excess > _SUSPECT)]]
         for batch, covariances, _, variances in self._columns(targets):
             for n in np.flatnonzero(variances > _limits(bounds, batch)):
                 bus, change = int(batch[n]), self.change(batch[n], covariances[:, n])
-                yield Fault(bus, bounds[bus], change, variances[n], self._spreads)
+                spreads = self._spreads if with_spreads else None
+                yield Fault(bus, bounds[bus], change, variances[n], spreads)
 
     def faults_after_losses(
         self, bounds: Bounds, losses: Mapping[tuple[int, ...], Collection[int]]
     ) -> Iterator[Fault]:
         """Where no bound is broken as it is. `losses` are PMUs, each with the signals lost."""
         for pmus, buses, variances, covariances, gains in self.suspects(bounds, losses):
-            loss, limits = self.loss(losses[pmus]), _limits(bounds, buses)
+            (loss,), limits = self.losses([losses[pmus]]), _limits(bounds, buses)
             along = loss.directions.conj().T @ gains
             # After the loss, each variance lies between `least` and `most`.
             shares = np.maximum(loss.shares, _CRITICAL)[:, None]
@@ -139,24 +140,30 @@ class Estimate:
                 own = gains[places[key]][:, among]
                 yield key, batch[among], variances[among], covariances[:, among], own
 
-    def loss(self, rows: Collection[int]) -> Loss:
-        count, places = len(self._kept), self._rows_at(rows)
-        solved = self._solve_units(count + places) * self._scales[places].T
-        residuals = -_SCALE * self._scales[places] * solved[count + places]
-        shares, directions = np.linalg.eigh((residuals + residuals.conj().T) / 2)
-        return Loss(shares, directions, solved[:count] @ directions)
+    def losses(self, groups: Sequence[Collection[int]]) -> Iterator[Loss]:
+        """Of each group of rows by itself."""
+        count, places = len(self._kept), list(map(self._rows_at, groups))
+        distinct = np.unique(np.concatenate(places))
+        every = self._solve_units(count + distinct)
+        for own in places:
+            solved, scales = every[:, np.searchsorted(distinct, own)], self._scales[own]
+            residuals = -_SCALE * scales * solved[count + own] * scales.T
+            shares, directions = np.linalg.eigh((residuals + residuals.conj().T) / 2)
+            yield Loss(shares, directions, solved[:count] @ (scales * directions))
 
     def among_used(self, rows: Iterable[int]) -> list[int]:
         return sorted(self._in_use.intersection(rows))
 
-    def over_unknowns(self, rows: list[int]) -> Vector:
-        """Some rows over the unknowns that are kept, or none if they hold any other."""
-        dense = self.variances.rows[rows].toarray()
-        return np.asarray(dense[: 0 if dense[:, self._free].any() else None, self._kept])
-
-    def covariances_with(self, rows: Vector) -> Vector:
-        held = np.flatnonzero(rows.any(axis=0))
-        return self._factors.solve(held, rows[:, held].conj().T)[: len(self._kept)] / _SCALE
+    def additions(self, groups: Sequence[list[int]]) -> Iterator[Addition]:
+        """Of each group of further rows by itself. One that holds a free bus counts as empty."""
+        usable = [own if self._with_free_buses.isdisjoint(own) else [] for own in groups]
+        block = self.variances.rows[[row for own in usable for row in own]]
+        places = self.places(columns := np.unique(block.indices))
+        dense = block[:, columns].toarray()
+        solved = self._factors.solve(places, dense.conj().T / _SCALE)[: len(self._kept)]
+        for own, end in zip(usable, accumulate(map(len, usable)), strict=True):
+            part = slice(end - len(own), end)
+            yield Addition(places, dense[part], self.variances.deviations[own], solved[:, part])
 
     def column(self, bus: int) -> Vector:
         """The covariances of a bus with each unknown that is kept."""
@@ -182,7 +189,9 @@ class Estimate:
         starts, entries, rows, columns = np.cumsum([0, *map(len, groups)]), [], [], []
         for size, numbers in by_size.items():
             places = np.array([groups[number] for number in numbers])
-            turns, lengths, _ = np.linalg.svd(residuals[places] / np.sqrt(_SAMPLES))
+            turns, lengths, _ = np.linalg.svd(
+                residuals[places] / np.sqrt(SAMPLES), full_matrices=size > SAMPLES
+            )
             # With more signals than samples, the directions that no sample took count as critical.
             lengths = np.pad(lengths, ((0, 0), (0, size - lengths.shape[1])))
             entries.append(turns.conj().swapaxes(1, 2) / np.maximum(lengths, 1e-10)[..., None])
@@ -215,6 +224,10 @@ class Estimate:
         return change
 
     @cached_property
+    def _with_free_buses(self) -> set[int]:
+        return set(self.variances.rows[:, self._free].nonzero()[0].tolist())
+
+    @cached_property
     def _completion(self) -> tuple[Any, Any]:
         rows = self.variances.rows[self._idle]
         own, identity = rows[:, self._free], sparse.eye_array(len(self._free))
@@ -223,7 +236,7 @@ class Estimate:
     @cached_property
     def _spreads(self) -> Real:
         """A row that holds an undetermined bus cannot be estimated, and so tells nothing."""
-        spreads = self._spreads_of(self._samples[: len(self._kept)] / np.sqrt(_SAMPLES))
+        spreads = self._spreads_of(self._samples[: len(self._kept)] / np.sqrt(SAMPLES))
         spreads[self.variances.rows[:, sorted(self._unknown)].nonzero()[0]] = np.inf
         return spreads
 
@@ -237,8 +250,7 @@ class Estimate:
     @cached_property
     def _samples(self) -> Vector:
         """The solution for each of some draws of the noise."""
-        draws = np.random.default_rng(0).standard_normal((len(self._used), 2 * _SAMPLES))
-        noise = self._deviations * draws.view(complex) / np.sqrt(2)
+        noise = self._deviations * self.variances.draws.first(len(self._used))
         return self._factors.solve(len(self._kept) + np.arange(len(self._used)), noise)
 
     def _solve_units(self, places: Indices) -> Vector:
@@ -263,6 +275,15 @@ class Loss(NamedTuple):
     def trusted(self) -> float:
         """A share below this is lost in the round-off of the largest."""
         return float(10 * _CRITICAL * max(1, self.shares.max() / 100))
+
+
+class Addition(NamedTuple):
+    places: Indices
+    rows: Vector
+    """N, over the unknowns at those places."""
+    deviations: Real
+    covariances: Vector
+    """Σ·Nᴴ, over all the unknowns that are kept."""
 
 
 def _limits(bounds: Bounds, buses: Indices) -> Real:

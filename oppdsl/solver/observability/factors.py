@@ -42,7 +42,7 @@ class Factors:
         self._solves, self._clock = solves, clock
 
     def solve(self, rows: Indices, values: Vector | NDArray[np.float64]) -> Vector:
-        """For right-hand sides that have some `values` in some rows, and 0 in the others."""
+        """For right-hand sides that have `values` in some distinct rows, and 0 in the others."""
         lu, sides = self._lu, values.shape[1]
         if not sides:
             return np.zeros((self.size, 0), dtype=complex)

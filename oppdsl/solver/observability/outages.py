@@ -8,15 +8,24 @@ most outages to be harmless. For the others, the rows N that come back are a sec
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence, Set
+from collections.abc import Iterator, Mapping, Sequence, Set
 
 import numpy as np
 
 from oppdsl.rules import Observe
 from oppdsl.solver.clock import Clock
-from oppdsl.solver.observability.estimate import Bounds, Estimate, Fault, Indices, Real
+from oppdsl.solver.observability.estimate import (
+    Addition,
+    Bounds,
+    Estimate,
+    Fault,
+    Indices,
+    Loss,
+    Real,
+)
 from oppdsl.solver.observability.variances import Vector
 
+_TOGETHER = 8
 _CLOSE = 0.01
 """A variance that is this close to its bound is computed anew, without the circuit."""
 
@@ -39,13 +48,13 @@ def faults_after_outages(
     for circuit, near, before, _, _ in estimate.suspects(
         bounds, {c: r for c, r in taken.items() if r}
     ):
-        suspects[circuit] |= zip(near.tolist(), before.tolist(), strict=True)
-    for circuit, intact in suspects.items():
         spared = network.cut_off(circuit) if rule.except_islanded else frozenset()
-        if not (buses := sorted(intact.keys() - spared)):
-            continue
+        for bus, variance in zip(near.tolist(), before.tolist(), strict=True):
+            if bus not in spared:
+                suspects[circuit][bus] = variance
+    for circuit, update in _updates(estimate, {circuit: taken[circuit] for circuit in suspects}):
         clock.check(300)
-        update, again = _Update(estimate, circuit, taken[circuit]), {}
+        intact, buses, again = suspects[circuit], sorted(suspects[circuit]), {}
         most = update.added(estimate.places(np.array(buses))) + [intact[bus] for bus in buses]
         for bus, variance in zip(buses, most.tolist(), strict=True):
             if roughly and update.is_exact and variance > (1 + _CLOSE) * bounds[bus] ** 2:
@@ -57,27 +66,36 @@ def faults_after_outages(
             yield from (fault._replace(opened=circuit) for fault in after.faults(again))
 
 
+def _updates(
+    estimate: Estimate, taken: Mapping[int, Sequence[int]]
+) -> Iterator[tuple[int, _Update]]:
+    """For some outages, given the rows that each takes. A few of them share each solve."""
+    circuits, instead = list(taken), estimate.variances.replacements
+    for start in range(0, len(circuits), _TOGETHER):
+        batch = circuits[start : start + _TOGETHER]
+        backs = [[instead[c][row] for row in taken[c] if row in instead[c]] for c in batch]
+        losses = estimate.losses([taken[circuit] for circuit in batch])
+        for circuit, loss, back in zip(batch, losses, estimate.additions(backs), strict=True):
+            yield circuit, _Update(estimate, circuit, loss, back)
+
+
 class _Update:
     """An outage adds at most A·Aᴴ − B·Bᴴ to the covariance."""
 
-    def __init__(self, estimate: Estimate, circuit: int, taken: Sequence[int]) -> None:
+    def __init__(self, estimate: Estimate, circuit: int, loss: Loss, back: Addition) -> None:
         self._estimate, self._circuit = estimate, circuit
-        self._loss = loss = estimate.loss(taken)
-        variances, shares = estimate.variances, loss.shares
-        instead = variances.replacements[circuit]
-        back = [instead[row] for row in taken if row in instead]
-        rows = estimate.over_unknowns(back)
-        self._covariances = estimate.covariances_with(rows)
-        predicted = rows @ self._covariances + np.diag(variances.deviations[back[: len(rows)]] ** 2)
+        self._loss, self._covariances = loss, back.covariances
+        predicted = back.rows @ back.covariances[back.places] + np.diag(back.deviations**2)
         sizes, turns = np.linalg.eigh((predicted + predicted.conj().T) / 2)
         # The equations at the two ends may say the same, so each is allowed a trace of error.
         self._whitening = turns / np.sqrt(np.maximum(sizes, 1e-10 * sizes.max(initial=1e-12)))
-        self._through = self._whitening.conj().T @ (rows @ loss.gains)
-        roots = np.diag(np.sqrt(np.maximum(shares, 0)))
+        self._through = self._whitening.conj().T @ (back.rows @ loss.gains[back.places])
+        roots = np.diag(np.sqrt(np.maximum(loss.shares, 0)))
         _, lengths, axes = np.linalg.svd(np.vstack([roots, self._through]))
         trusted = lengths**2 >= loss.trusted
         self._axes = axes.conj().T / np.where(trusted, lengths, 1e-9)
-        self.is_exact = len(rows) == len(instead) and bool(trusted.all())
+        whole = len(back.rows) == len(estimate.variances.replacements[circuit])
+        self.is_exact = whole and bool(trusted.all())
         self._spreads: Real | None = None
 
     def added(self, places: Indices) -> Real:

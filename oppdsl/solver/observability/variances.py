@@ -23,8 +23,22 @@ from oppdsl.solver.observability.factors import Solves
 
 Vector = NDArray[np.complex128]
 
+SAMPLES = 32
 _KEPT = 200
 """So many of the outages that were last looked into are kept at hand."""
+
+
+class Draws:
+    """The samples of each row's noise, with a variance of 1. They are the same in every run."""
+
+    def __init__(self) -> None:
+        self._random, self._drawn = np.random.default_rng(0), np.zeros((0, SAMPLES), complex)
+
+    def first(self, rows: int) -> Vector:
+        if rows > len(self._drawn):
+            more = self._random.standard_normal((rows - len(self._drawn), 2 * SAMPLES))
+            self._drawn = np.vstack([self._drawn, more.view(complex) / np.sqrt(2)])
+        return self._drawn[:rows]
 
 
 class Variances:
@@ -72,19 +86,18 @@ class Variances:
         )
         self._by_column = self.rows.tocsc()
         self.opened: int | None = None
-        self.given = self._given()
-        """The rows that hold whatever the PMUs measure."""
+        self._given: set[int] | None = None
         self.dead = frozenset[int]()
         """The signals of a circuit that is out."""
         self._during: dict[int, Variances] = {}
-        self.solves = Solves()
+        self.solves, self.draws = Solves(), Draws()
 
     def during_outage(self, circuit: int) -> Variances:
         if circuit not in self._during:
             after, new = copy.copy(self), self.replacements[circuit]
             after.opened, after.dead = circuit, frozenset(self.rows_across(circuit)[:2])
             after._equation_rows = {e: new.get(r, r) for e, r in self._equation_rows.items()}
-            after.given, after.weights = after._given(), self.weights.copy()
+            after._given, after.weights = None, self.weights.copy()
             after.weights[sorted(after.dead)] = 0
             self._during = {**dict(list(self._during.items())[-_KEPT:]), circuit: after}
         return self._during[circuit]
@@ -108,7 +121,14 @@ class Variances:
             idle, free = self.equations.idle_part(unknown)
         return unknown, [self._equation_rows[equation] for equation in sorted(idle)], sorted(free)
 
-    def _given(self) -> set[int]:
+    @property
+    def given(self) -> set[int]:
+        """The rows that hold whatever the PMUs measure."""
+        if self._given is None:
+            self._given = self._independent_equations()
+        return self._given
+
+    def _independent_equations(self) -> set[int]:
         rows, lengths = self._equation_rows, np.diff(self.rows.indptr)
         with self._as_it_stands():
             live = [

@@ -89,7 +89,7 @@ class WeakSpots:
 
     def _fault(self, placed: NDArray[np.bool_], bus: int, bound: float) -> Fault | None:
         estimate = Estimate(self.variances, set(np.flatnonzero(placed).tolist()), self.clock)
-        return next(estimate.faults({bus: bound}), None)
+        return next(estimate.faults({bus: bound}, with_spreads=False), None)
 
     def _grow(self, placed: NDArray[np.bool_], bus: int, bound: float, change: Vector) -> bool:
         """Add to `placed`, unless round-off hides the fault."""

@@ -95,6 +95,17 @@ def test_the_low_rank_outages_of_both_sides_are_those_of_estimating_anew(problem
             assert rough[key].change[buses] == pytest.approx(fault.change[buses], abs=1e-3)
 
 
+def test_groups_that_share_rows_lose_together_what_each_would_alone(problem):
+    wiring, variances = drawn(problem, 0, 130), Variances(problem)
+    signals = {s for bus, circuits in wiring.items() for s in variances.signals(bus, circuits)}
+    estimate, rows = Estimate(variances, signals, Clock(600)), sorted(signals)
+    groups = [rows[:3], rows[2:4], rows[:1]]
+    for group, together in zip(groups, estimate.losses(groups), strict=True):
+        (alone,) = estimate.losses([group])
+        assert together.shares == pytest.approx(alone.shares, abs=1e-12)
+        assert np.allclose(np.abs(together.gains), np.abs(alone.gains), atol=1e-12)
+
+
 def test_the_compiled_loop_solves_as_superlu_does():
     draw = np.random.default_rng(0)
     matrix = sparse.random_array((80, 80), density=0.05, dtype=complex, rng=draw)
