@@ -119,13 +119,15 @@ def _below(rung: Rung, wait: int) -> list[Worker]:
         # Counting has given most of this bound already.
         team.append(currents := FirstOrderBound(rung.measurements, later, passes=1))
         currents.name += " of the currents"
-        currents.attention = lambda: float(rung.surcharge is not None)
+        currents.attention = lambda: float(
+            rung.surcharge is not None and not rung.promises_a_plan()
+        )
         currents.deposit = 0 if wait else currents.setup * len(model.program.variables)
     return team
 
 
 def _raised(rung: Rung, power: int) -> float:
-    return rung.looseness() ** power
+    return 0.0 if rung.promises_a_plan() else rung.looseness() ** power
 
 
 def _suits_cores(board: Board) -> bool:

@@ -25,6 +25,10 @@ from oppdsl.solver.model.model import Model
 from oppdsl.solver.model.program import Costs
 from oppdsl.solver.search.board import Board, Request
 
+WORTHWHILE = 0.15
+"""Better sites are wired once they promise to close this share of the gap."""
+_WORTHWHILE_AT_LAST = 0.02
+"""The same once the sites are proven best."""
 _RIPE_GAP = 0.08
 _MINOR = 2
 _WIRING_PER_COLUMN = 150
@@ -50,6 +54,8 @@ class Rung:
         self.measurements.raise_bound(counting_bound(full, measurements))
         self.surcharge: float | None = None
         """What wiring added to the cost of the sites, the last time that it was tried."""
+        self.wired = math.inf
+        """The cost of the sites that were last taken to be wired."""
         self._ripe_at = full.clock.work + _WIRING_PER_COLUMN * len(full.program.variables)
 
     def _hand_up(self, kind: str) -> None:
@@ -69,6 +75,14 @@ class Rung:
         unexplained = self.whole.value - sites.value - self.measurements.bound
         overdue = unexplained > sites.value - sites.bound
         return waited or overdue or sites.done or sites.gap <= _RIPE_GAP
+
+    def promises_a_plan(self) -> bool:
+        """Whether the sites have become so much better that they are worth wiring again."""
+        whole, sites = self.whole, self.sites
+        if self.surcharge is None or sites.value >= self.wired:
+            return False
+        share = _WORTHWHILE_AT_LAST if sites.done else WORTHWHILE
+        return whole.value - sites.value - self.surcharge >= share * (whole.value - whole.bound)
 
     def is_spent(self) -> bool:
         """Whether even the best sites would better neither the study's bound nor its plan."""

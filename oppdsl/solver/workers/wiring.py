@@ -10,13 +10,8 @@ from oppdsl.rules import Observe, redundancy_of
 from oppdsl.solver.heuristics.greedy import completed, thin_out
 from oppdsl.solver.jobs import Steps
 from oppdsl.solver.model.placements import placement_of, widest
-from oppdsl.solver.search.rung import Rung
+from oppdsl.solver.search.rung import WORTHWHILE, Rung
 from oppdsl.solver.search.worker import Worker
-
-_WORTHWHILE = 0.15
-"""It starts again once better sites promise to close this share of the gap."""
-_WORTHWHILE_AT_LAST = 0.02
-"""The same once the sites are proven best."""
 
 
 class Wiring(Worker):
@@ -27,21 +22,16 @@ class Wiring(Worker):
     def __init__(self, rung: Rung, delay: int, share: float = 2.0) -> None:
         super().__init__(rung.whole)
         self.delay, self.share, self._rung = delay, share, rung
-        self._taken = math.inf
 
     def has_task(self) -> bool:
-        board, sites, surcharge = self.board, self._rung.sites, self._rung.surcharge
-        if surcharge is None:
-            return sites.value < math.inf and (self._taken == math.inf or self._rung.is_ripe())
-        if sites.value >= self._taken:
-            return False
-        promise = board.value - sites.value - surcharge
-        share = _WORTHWHILE_AT_LAST if sites.done else _WORTHWHILE
-        return promise >= share * (board.value - board.bound)
+        rung = self._rung
+        if rung.surcharge is None:
+            return rung.sites.value < math.inf and (rung.wired == math.inf or rung.is_ripe())
+        return rung.promises_a_plan()
 
     def task(self) -> Steps[None]:
         board, sites = self.board, self._rung.sites
-        self._taken = sites.value
+        taken = self._rung.wired = sites.value
         pmus = placement_of(sites.model.sites, sites.current()).pmus
         buses = sorted(map(self.model.sites.bus_of, pmus))
         rival, before = board.rival(), self._rung.surcharge
@@ -61,9 +51,9 @@ class Wiring(Worker):
                 worth = rival.value
                 yield step
                 # To go on pruning is not worth it once there are far better sites to start from.
-                if self._taken - sites.value > _WORTHWHILE * (board.value - board.bound):
+                if taken - sites.value > WORTHWHILE * (board.value - board.bound):
                     return
-        self._rung.surcharge = rival.value - self._taken
+        self._rung.surcharge = rival.value - taken
 
 
 def _enough(problem: Problem) -> int:
