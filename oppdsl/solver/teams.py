@@ -114,7 +114,7 @@ def _below(rung: Rung, wait: int) -> list[Worker]:
         worker.attention = lambda: 0 if rung.is_spent() else max(1 - rung.looseness(), 0.1)
     later = 2 * wait or model.settings.head_start
     # A large study has no good plan until the sites are wired, so that goes before all else.
-    team.append(Wiring(rung, later) if wait else Wiring(rung, later // 2, share=4.0))
+    team.append(Wiring(rung, later) if wait else Wiring(rung, 0, share=4.0))
     if rung.measurements.costs:
         # Counting has given most of this bound already.
         team.append(currents := FirstOrderBound(rung.measurements, later, passes=1))

@@ -57,10 +57,12 @@ class Rung:
         self.wired = math.inf
         """The cost of the sites that were last taken to be wired."""
         self._ripe_at = full.clock.work + _WIRING_PER_COLUMN * len(full.program.variables)
+        self._plans = 0
 
     def _hand_up(self, kind: str) -> None:
         if kind == "plan":
             self.whole.model.log.credit(kind)
+            self._plans += 1
         self.whole.raise_bound(self.sites.bound + self.measurements.bound)
 
     @cached_property
@@ -68,13 +70,19 @@ class Rung:
         """Whether the measurements cost far more than the sites, which are then a poor guide."""
         return self.measurements.bound > _MINOR * counting_bound(self.sites.model, self.sites.costs)
 
+    def is_searched(self) -> bool:
+        """Whether the sites are better than their first, rough plan, or have had long enough."""
+        return self.sites.solution is not None and (self._plans > 1 or self._has_waited())
+
     def is_ripe(self) -> bool:
         """Whether the sites are good enough, or have had long enough, for slow work on wires."""
-        waited = self.whole.model.clock.work > self._ripe_at
-        sites = self.sites
-        unexplained = self.whole.value - sites.value - self.measurements.bound
+        whole, sites = self.whole, self.sites
+        unexplained = whole.value - sites.value - self.measurements.bound
         overdue = unexplained > sites.value - sites.bound
-        return waited or overdue or sites.done or sites.gap <= _RIPE_GAP
+        return overdue or self._has_waited() or sites.gap <= _RIPE_GAP
+
+    def _has_waited(self) -> bool:
+        return self.sites.done or self.whole.model.clock.work > self._ripe_at
 
     def promises_a_plan(self) -> bool:
         """Whether the sites have become so much better that they are worth wiring again."""

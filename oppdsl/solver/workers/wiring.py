@@ -26,7 +26,7 @@ class Wiring(Worker):
     def has_task(self) -> bool:
         rung = self._rung
         if rung.surcharge is None:
-            return rung.sites.value < math.inf and (rung.wired == math.inf or rung.is_ripe())
+            return rung.is_searched() and (rung.wired == math.inf or rung.is_ripe())
         return rung.promises_a_plan()
 
     def task(self) -> Steps[None]:
