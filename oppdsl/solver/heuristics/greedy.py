@@ -13,11 +13,12 @@ from itertools import count
 from oppdsl.solver.heuristics.covering import Cover
 from oppdsl.solver.heuristics.pruning import prune
 from oppdsl.solver.jobs import Steps
-from oppdsl.solver.model.program import Row, Solution
+from oppdsl.solver.model.program import Row, Solution, value
 from oppdsl.solver.model.shortcuts import Shortcut
 from oppdsl.solver.search.board import Board
 
 _PRUNINGS = 3
+_WORTH_MORE_PRUNING = 0.2
 _STALLS = 2
 """After so many rounds that cure few faults, each further one doubles what a broken row gets."""
 _MOST_ROUNDS = 40
@@ -60,15 +61,24 @@ def completed(board: Board, solution: Solution, known: Solution | None = None) -
 def repair(board: Board, solution: Solution, near: Iterable[int] | None = None) -> Steps[None]:
     """Complete a solution, and then drop what can go at the buses `near`."""
     if (valid := completed(board, solution)) is not None:
-        yield from thin_out(board, valid, near)
+        yield from thin_out(board, valid, near, _WORTH_MORE_PRUNING)
 
 
-def thin_out(board: Board, solution: Solution, near: Iterable[int] | None = None) -> Steps[None]:
-    """Pruning knows failures only through the rows found so far, so it may go too far."""
+def thin_out(
+    board: Board, solution: Solution, near: Iterable[int] | None = None, least: float = 0.0
+) -> Steps[None]:
+    """Pruning knows failures only through the rows found so far, so it may go too far.
+
+    Each round gains about a tenth as much as the one before. So it ends after a round that gains
+    under the `least` share of the gap.
+    """
     buses = range(len(board.model.network.buses)) if near is None else near
     for _ in range(_PRUNINGS if board.permits(Shortcut.PRUNING) else 0):
         pruned = prune(board, solution, buses)
         if pruned == solution or (valid := completed(board, pruned, solution)) in (None, pruned):
+            return
+        gain = value(board.costs, solution) - value(board.costs, valid)
+        if least and gain < least * (board.value - board.bound):
             return
         solution = valid
         yield 0
