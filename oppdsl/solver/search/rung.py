@@ -31,8 +31,7 @@ _WORTHWHILE_AT_LAST = 0.02
 """The same once the sites are proven best."""
 _RIPE_GAP = 0.08
 _MINOR = 2
-_WIRING_PER_COLUMN = 150
-"""About the ticks that it takes to prune a plan of the whole study."""
+_PRUNING_PER_COLUMN = 150
 
 
 class Rung:
@@ -56,7 +55,9 @@ class Rung:
         """What wiring added to the cost of the sites, the last time that it was tried."""
         self.wired = math.inf
         """The cost of the sites that were last taken to be wired."""
-        self._ripe_at = full.clock.work + _WIRING_PER_COLUMN * len(full.program.variables)
+        self.pruning_ticks = _PRUNING_PER_COLUMN * len(full.program.variables)
+        """About what it takes to prune a plan of the whole study."""
+        self._ripe_at = full.clock.work + self.pruning_ticks
         self._plans = 0
 
     def _hand_up(self, kind: str) -> None:

@@ -10,6 +10,8 @@ from oppdsl.rules import Observe, redundancy_of
 from oppdsl.solver.heuristics.greedy import completed, thin_out
 from oppdsl.solver.jobs import Steps
 from oppdsl.solver.model.placements import placement_of, widest
+from oppdsl.solver.model.program import Solution
+from oppdsl.solver.search.board import Board
 from oppdsl.solver.search.rung import WORTHWHILE, Rung
 from oppdsl.solver.search.worker import Worker
 
@@ -30,30 +32,33 @@ class Wiring(Worker):
         return rung.promises_a_plan()
 
     def task(self) -> Steps[None]:
-        board, sites = self.board, self._rung.sites
-        taken = self._rung.wired = sites.value
+        rung, sites = self._rung, self._rung.sites
+        rung.wired = sites.value
         pmus = placement_of(sites.model.sites, sites.current()).pmus
         buses = sorted(map(self.model.sites.bus_of, pmus))
-        rival, before = board.rival(), self._rung.surcharge
-        self._rung.surcharge = math.inf  # which stands if this task fails
+        rival, before = self.board.rival(), rung.surcharge
+        rung.surcharge = math.inf  # which stands if this task fails
         wired = widest(self.model.sites, buses, _enough(self.model.problem))
         if (valid := completed(rival, wired)) is not None:
-            self._rung.surcharge = before
-            if not self._rung.is_ripe():
+            rung.surcharge = before
+            if not (rung.is_ripe() and (yield from self._prune(rival, valid))):
                 return
-            yield 0
+        rung.surcharge = rival.value - rung.wired
+
+    def _prune(self, rival: Board, plan: Solution) -> Steps[bool]:
+        """It gives up, and says so, once there are far better sites to start from."""
+        board, rung, worth = self.board, self._rung, math.inf
+        # The first step is long. Paying for a part of it now lets the others start their jobs.
+        for step in chain([rung.pruning_ticks // 4], thin_out(rival, plan)):
+            # A pruning gains about a tenth as much as the one before it.
+            if worth - rival.value < board.value - board.bound:
+                break
+            worth = rival.value
+            yield step
+            if rung.wired - rung.sites.value > WORTHWHILE * (board.value - board.bound):
+                return False
             board.seed()
-            worth = math.inf
-            for step in chain([0], thin_out(rival, valid)):
-                # A pruning gains about a tenth as much as the one before it.
-                if worth - rival.value < board.value - board.bound:
-                    break
-                worth = rival.value
-                yield step
-                # To go on pruning is not worth it once there are far better sites to start from.
-                if taken - sites.value > WORTHWHILE * (board.value - board.bound):
-                    return
-        self._rung.surcharge = rival.value - taken
+        return True
 
 
 def _enough(problem: Problem) -> int:
