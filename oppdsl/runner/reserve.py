@@ -8,10 +8,10 @@ from oppdsl.rules import Observe
 _SECONDS_PER_BUS = 4e-5
 """Of one pass, which derives every voltage once. All else is counted in such passes."""
 _ERRORS, _SCREENING = 3, 3
-_BOUNDED_BUSES_PER_PASS = 250
+_BOUNDED_BUSES_PER_PASS = 400
 _DOUBTFUL_LINES = 1.6
 """The errors take so much longer where impedances are in doubt."""
-_EARLY_SHARE = 0.35
+_EARLY_SHARE = 0.3
 """What judging a stage usually takes, beside the whole plan."""
 _BUSES_PER_PMU = 8
 """The first PMUs of a roll-out are those that observe the most."""
@@ -21,8 +21,8 @@ def verifying_seconds(problem: Problem, alternatives: int) -> float:
     doubts = _DOUBTFUL_LINES if problem.noise.impedance else 1
     rules = 1 + sum(map(_replaying, problem.each(Observe)))
     rules += doubts * sum(map(_screening, problem.error_bounds))
-    today = _EARLY_SHARE / 2 * bool(problem.fleet or problem.stages)
-    passes = rules * (1 + today + _early_stages(problem))
+    today = bool(problem.fleet or problem.stages) + rules * _EARLY_SHARE / 3 * bool(problem.fleet)
+    passes = today + rules * (1 + _early_stages(problem))
     passes += alternatives / 2 + doubts * _ERRORS * problem.reports_errors
     return _SECONDS_PER_BUS * len(problem.network.buses) * passes * (1 + len(problem.states))
 
