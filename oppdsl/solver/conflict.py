@@ -85,8 +85,8 @@ class _Finder:
         with suppress(OutOfTimeError):
             alone = replace(self.problem, rules=tuple(self.rules.values()), goals=(Goal.PMUS,))
             model = Model(alone, self.context)
-            view = next(view for view in model.problem.views if rule in view.error_bounds)
-            return frozenset(ErrorBounds(model, view).out_of_reach())
+            observer = next(each for each in model.observers if rule in each.problem.error_bounds)
+            return frozenset(ErrorBounds(model, observer).out_of_reach())
         return frozenset()
 
     def _narrow(self, index: int) -> None:

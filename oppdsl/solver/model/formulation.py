@@ -35,11 +35,11 @@ def formulate(problem: Problem, context: Context) -> Model:
 
 
 def add_error_bounds(model: Model) -> None:
-    for view in (view for view in model.problem.views if view.error_bounds):
+    for observer in (each for each in model.observers if each.problem.error_bounds):
         # SciPy is slow to import.
         from oppdsl.solver.model.families.accuracy import ErrorBounds
 
-        model.separators.append(ErrorBounds(model, view))
+        model.separators.append(ErrorBounds(model, observer))
 
 
 def formulate_as_stated(problem: Problem, context: Context) -> Model:

@@ -63,7 +63,7 @@ class Variances:
                 spread = math.hypot(deviation, doubt, abs(form[end]) * rows[end][1])
                 self._gives.append((far, spread / abs(form[far])))
                 rows.append((form, deviation))
-        count = len(self.equations.groups)
+        self.signal_count, count = len(rows), len(self.equations.groups)
         self._equation_rows = dict(enumerate(range(len(rows), len(rows) + count)))
         rows += (sources.equation(*self.equations.meaning(e)) for e in range(count))
         self._priors = range(len(rows), len(rows) + len(self.doubts))
@@ -84,7 +84,7 @@ class Variances:
         self.weights = np.divide(
             1, self.deviations, out=np.zeros(len(rows)), where=self.deviations > 0
         )
-        self._by_column = self.rows.tocsc()
+        self.by_column = self.rows.tocsc()
         self.opened: int | None = None
         self._given: set[int] | None = None
         self.dead = frozenset[int]()
@@ -162,7 +162,7 @@ class Variances:
 
     def rows_over(self, columns: Sequence[int]) -> dict[int, Vector]:
         """The rows that hold any of some unknowns, with their coefficients on those."""
-        block = self._by_column[:, columns]
+        block = self.by_column[:, columns]
         numbers, places = np.unique(block.indices, return_inverse=True)
         dense = np.zeros((len(numbers), len(columns)), dtype=complex)
         dense[places, np.repeat(np.arange(len(columns)), np.diff(block.indptr))] = block.data

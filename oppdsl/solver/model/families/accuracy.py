@@ -9,19 +9,20 @@ The same holds with K = 0 for the grid without a circuit, and for the devices ou
 
 from __future__ import annotations
 
-from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections import Counter, defaultdict
+from collections.abc import Collection, Iterable, Iterator, Set
 from functools import cache
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from oppdsl.problem import Problem
 from oppdsl.rules import Observe
 from oppdsl.solver.model.model import Model, Separator
+from oppdsl.solver.model.observer import Observer
 from oppdsl.solver.model.program import Family, Row, Solution, at_least
 from oppdsl.solver.model.shortcuts import Shortcut
 from oppdsl.solver.observability.estimate import Bounds, Estimate, Fault, Indices
+from oppdsl.solver.observability.modes import modes_of
 from oppdsl.solver.observability.outages import faults_after_outages
 from oppdsl.solver.observability.variances import Variances, Vector
 from oppdsl.solver.observability.weak_spots import WeakSpots
@@ -45,8 +46,9 @@ Signals = dict[int, set[int]]
 class ErrorBounds(Separator):
     permits = ERROR_BOUND.permits
 
-    def __init__(self, model: Model, problem: Problem) -> None:
-        """`problem` is as one state of the grid sees it."""
+    def __init__(self, model: Model, observer: Observer) -> None:
+        """For one state of the grid."""
+        self._observer, problem = observer, observer.problem
         self.program = model.program
         self.sites, self.advice = model.sites, model.advice
         self.clock = model.clock
@@ -77,6 +79,25 @@ class ErrorBounds(Separator):
         self._checked: list[tuple[Solution, list[Bounds]]] = []
         """The last solutions, each with the bounds that it may break."""
         self._merits: dict[int, float] = {}
+        self._seeded = False
+
+    def seed(self, among: Set[int]) -> None:
+        """A small blind set needs one of its clear signals, where others are too faint."""
+        if self._seeded:
+            return
+        intact, after_loss, after_substation = self._bounds[:_OUTAGE]
+        sets = [b for b in self._observer.small_blind_sets(among) if not b.isdisjoint(intact)]
+        measuring = defaultdict[int, list[int]](list)
+        for column, signals in self.clock.paced(self._signals.items(), 1):
+            for signal in signals:
+                measuring[signal].append(column)
+        for mode in self.clock.paced(modes_of(self.variances, sets), 30):
+            twice, once = max(map(mode.faint, (after_loss, after_substation))), mode.faint(intact)
+            for faint, pmus in ((twice, 2), (once * (once > twice), 1)):
+                if faint:
+                    clear = {column for each in mode.signals[faint:] for column in measuring[each]}
+                    self.program.add(ERROR_BOUND, at_least(self._without_own_wires(clear), pmus))
+        self._seeded = True
 
     def separate(self, solution: Solution) -> list[Row]:
         placed, rows, started = solution.intersection(self._signals), [], None
@@ -200,16 +221,20 @@ class ErrorBounds(Separator):
         return np.bincount(signals, minlength=len(self.variances.weights))
 
     def _row(self, placed: Solution, fault: Fault) -> Row:
-        lost, site_of = self._gone(fault), self.program.site_of
+        lost = self._gone(fault)
         found = self._weak_spots.during(fault).needed(self._measured(placed - lost), fault)
-        # A wire needs its PMU, so it has no place in a row that holds the PMU already.
-        pmus = {site_of(column) for column in found if column in self.sites.sees}
-        needed = {c for c in found if c in self.sites.sees or site_of(c) not in pmus}
+        needed = self._without_own_wires(found)
         # Several wires of what fails would meet a row for two by themselves.
         if len(needed & lost & placed) > 1 or fault.opened is not None:
             return at_least(needed - lost, 1)
         twice = (self._bounds[kind].get(fault.bus) == fault.bound for kind in (_LOSS, _SUBSTATION))
         return at_least(needed, 1 + any(twice))
+
+    def _without_own_wires(self, columns: Collection[int]) -> set[int]:
+        """A wire needs its PMU, so it has no place in a row that holds the PMU already."""
+        standing, site_of = self.sites.sees, self.program.site_of
+        pmus = {site_of(column) for column in columns if column in standing}
+        return {c for c in columns if c in standing or site_of(c) not in pmus}
 
     def _measured(self, columns: Solution) -> set[int]:
         return {signal for column in columns for signal in self._signals[column]}
