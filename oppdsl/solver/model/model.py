@@ -73,7 +73,7 @@ class Separator:
         return []
 
     def tighten(self, amounts: Mapping[int, float]) -> int:
-        """Add such rows that a fractional solution breaks, and say how many."""
+        """Add such rows, or its own, that a fractional solution breaks. Say how many."""
         return 0
 
     def extended(self, solution: Solution) -> Solution:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Set
+from collections.abc import Iterable, Mapping, Set
 from typing import NamedTuple
 
 from oppdsl.problem import Problem
@@ -13,9 +13,11 @@ from oppdsl.solver.model.sites import Sites, Standing
 from oppdsl.solver.observability.blind_sets import BlindSet, small_blind_sets
 from oppdsl.solver.observability.equations import Equations
 from oppdsl.solver.observability.observed_set import ObservedSet, View
+from oppdsl.solver.observability.sight import Sight
 
 _SEED_SIZE = 6
 _SEED_STEPS = 60
+_NEGLIGIBLE = 1e-3
 
 
 class Phase(NamedTuple):
@@ -72,6 +74,20 @@ class Observer:
         observed.catch_up(views)
         self._shown[number] = solution
         return observed
+
+    def sight(self, amounts: Mapping[int, float]) -> Sight:
+        """That of a fractional plan."""
+        sites, stands = self._sites, dict[int, float]()
+        seeing: list[dict[int, float]] = [{} for _ in self.problem.network.buses]
+        for site, standing in self._clock.paced(sites.standing.items(), 2):
+            if (share := sum(amounts.get(c, 0.0) for c in standing)) > _NEGLIGIBLE:
+                stands[site] = share
+                wires = sites.inputs[site].wires if site in sites.inputs else ()
+                for column in (c for c in (*standing, *wires) if amounts.get(c, 0) > _NEGLIGIBLE):
+                    alone = frozenset([column, *(standing if wires else ())])
+                    for bus in self._clock.paced(self.view(site, alone), 2):
+                        seeing[bus][site] = seeing[bus].get(site, 0.0) + amounts[column]
+        return Sight(self.equations, seeing, stands, self._clock)
 
     def view(self, site: int, solution: Solution, opened: int | None = None) -> View:
         return self._sites.view(site, solution, self._out(opened))

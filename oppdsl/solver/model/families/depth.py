@@ -6,9 +6,10 @@ that holds them all needs f(B) ≥ 1. Blind sets side by side make one together.
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Set
+from collections.abc import Iterator, Mapping, Set
 from functools import cached_property
 from itertools import islice
+from operator import itemgetter
 
 from oppdsl.rules import Depth
 from oppdsl.solver.model.ladder import monotone
@@ -81,6 +82,16 @@ class Depths(Separator):
         found = blind_sets_in(equations, unknown, members, self.clock, each=True)
         holding = {bus: blind for blind in sorted(found, key=len, reverse=True) for bus in blind}
         return [self._require(frozenset().union(*map(holding.__getitem__, g))) for g in groups]
+
+    def tighten(self, amounts: Mapping[int, float]) -> int:
+        """Of the groups that start at each bus, the one that the fractions see least gets a row."""
+        sight, before = self.observer.sight(amounts), len(self.program.rows)
+        dim = {bus: None for bus in self.clock.paced(self._around, 5) if sight.dim_set([bus])}
+        for first in dim:
+            groups = islice(self._grown(frozenset([first]), dim.keys()), _SEEDS_PER_BUS)
+            if found := [*filter(None, map(sight.dim_set, self.clock.paced(groups, 10)))]:
+                self._require(min(found, key=itemgetter(0))[1])
+        return len(self.program.rows) - before
 
     def exposed(self) -> Set[int]:
         return self._exposed
