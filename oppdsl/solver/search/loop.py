@@ -18,6 +18,7 @@ _PATIENCE = 2_000_000
 """So many ticks without a gain halve a worker's share."""
 _LEAST_ATTENTION = 0.1
 _ALL_BUT_CLOSED = 0.01
+_NEAR_A_PROOF = 0.0025
 _INSTALMENT = 20_000
 """A deposit is paid in such steps, so that it goes faster if the worker's share grows."""
 
@@ -91,7 +92,8 @@ class _Lane:
         self._log.account(name).work += ticks
         self._fruitless = 0 if self._worker.standing() != standing else self._fruitless + ticks
         unpaid = max(0, min(ticks, self.work - self._paid))
-        self.position += unpaid / min(self.share, others or math.inf)
+        pace = self._worker.spurt if board.gap <= _NEAR_A_PROOF else 1
+        self.position += unpaid / min(self.share, others or math.inf) / pace
 
     @property
     def share(self) -> float:

@@ -15,6 +15,8 @@ class Worker(ABC):
     """How much work it gets beside the others."""
     in_jobs: float = 1.0
     """Multiplies that share while its work is in a job, and so keeps no other worker waiting."""
+    spurt: float = 1.0
+    """Multiplies its pace once so little of the gap is left that a proof may be near."""
     fading: float = 4.0
     """By how much its share may shrink while it improves nothing."""
     delay: int = 0

@@ -24,6 +24,7 @@ class BranchAndCut(Worker):
     name = "branch and cut"
     setup = 300
     in_jobs = 2.5
+    spurt = 3.0
 
     def __init__(self, board: Board, delay: int = 0, share: float = 1.0, fading: float = 2) -> None:
         super().__init__(board)

@@ -84,6 +84,19 @@ def test_a_worker_waits_out_its_grace_only_if_the_gap_is_all_but_closed(bound, w
     assert (record.order.index("a") >= 3) == waits
 
 
+@pytest.mark.parametrize(("bound", "ratio"), [(0.99, 1), (0.999, 3)])
+def test_a_prover_spurts_only_when_a_proof_is_near(bound, ratio):
+    board, record = board_of(PLAIN), Record(2)
+    board = Board(board.model, replace(board.request, allowance=200_000))
+    greedy.first_plan(board)
+    board.raise_bound(bound * board.value)
+    record.order.clear()
+    prover, other = (Scripted(board, name, 1, record) for name in "ab")
+    prover.spurt = 3
+    loop.run(board, [prover, other])
+    assert record.order.count("a") / record.order.count("b") == pytest.approx(ratio, rel=0.15)
+
+
 @pytest.mark.parametrize("cores", [1, 2, 3])
 def test_as_many_jobs_compute_at_once_as_there_are_cores(cores):
     assert Record(cores).most_busy == cores
