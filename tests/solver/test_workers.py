@@ -21,7 +21,7 @@ from oppdsl.solver.workers.first_order_bound import FirstOrderBound
 from oppdsl.solver.workers.neighbourhoods import Neighbourhoods
 from oppdsl.solver.workers.row_weighting import RowWeighting
 from oppdsl.solver.workers.wiring import Wiring
-from tests.solving import AT_ONCE, board_of, model_of, solve_with
+from tests.solving import AT_ONCE, board_of, finish, model_of, solve_with
 
 STUDIES = [
     "observe all",
@@ -173,6 +173,23 @@ def test_the_sites_alone_rest_once_they_can_better_neither_the_bound_nor_the_pla
     loop.run(rung.whole, [Wiring(rung, 0), BranchAndCut(rung.whole)])
     assert rung.whole.bound > rung.sites.value
     assert not any(worker.attention() for worker in of_the_sites)
+
+
+def test_the_whole_studys_workers_wait_while_better_sites_are_yet_to_be_wired():
+    rung = Rung(board_of("network ieee118; zero injection auto; observe all; limit channels to 6"))
+    team = teams.on_large_ladder(rung)
+    of_the_whole = [w for w in team if w.board is rung.whole and not isinstance(w, Wiring)]
+    sites, wiring = rung.sites, Wiring(rung, 0)
+    sites.offer(frozenset(sites.model.sites.sees))
+    assert not wiring.has_task()
+    greedy.first_plan(sites)
+    loop.run(rung.whole, [wiring])
+    assert not wiring.has_task()
+    loop.run(sites, [BranchAndCut(sites)])
+    assert wiring.has_task()
+    assert not any(worker.attention() for worker in of_the_whole)
+    finish(wiring.task())
+    assert all(worker.attention() for worker in of_the_whole)
 
 
 def first_provers(board):
