@@ -6,7 +6,7 @@ Small sets make strong rows, so each is shrunk until no part of it is blind by i
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Set
+from collections.abc import Iterable, Iterator, Mapping, Set
 
 from oppdsl.solver.clock import Clock
 from oppdsl.solver.observability.equations import Equations
@@ -71,6 +71,14 @@ def breaking_in(equations: Equations, members: frozenset[int]) -> Iterator[tuple
                 yield equation, bus
 
 
+def opened_by(holding: Iterable[int], inside: Mapping[int, int]) -> int:
+    """Of the equations `holding` a bus, those that it would newly open less those it would close.
+
+    `inside` counts the members of a set that each equation holds so far.
+    """
+    return sum(1 if e not in inside else -(inside[e] == 1) for e in holding)
+
+
 def _grow(equations: Equations, first: int, unknown: set[int], clock: Clock) -> set[int]:
     """A blind set around `first`: answer each equation that breaks in with one more unknown."""
     groups, holding = equations.groups, equations.holding
@@ -78,8 +86,7 @@ def _grow(equations: Equations, first: int, unknown: set[int], clock: Clock) -> 
     queue = [(equation, first) for equation in holding[first]]
 
     def harm(bus: int) -> int:
-        """The equations that a bus would newly open, less those that it would close."""
-        return sum(1 if e not in inside else -(inside[e] == 1) for e in holding[bus])
+        return opened_by(holding[bus], inside)
 
     for equation, bus in queue:
         if inside[equation] == 1 and equations.barred[equation] != bus:

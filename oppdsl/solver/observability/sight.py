@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 
 from oppdsl.solver.clock import Clock
-from oppdsl.solver.observability.blind_sets import BlindSet
+from oppdsl.solver.observability.blind_sets import BlindSet, opened_by
 from oppdsl.solver.observability.equations import Equations
 
 _CLEARLY = 0.05
@@ -70,8 +70,7 @@ class _Growth:
         self.inside.update(self._holding[bus])
 
     def harm(self, bus: int) -> float:
-        inside = self.inside
-        opened = sum(1 if e not in inside else -(inside[e] == 1) for e in self._holding[bus])
+        opened = opened_by(self._holding[bus], self.inside)
         return sum(self._gains(bus).values()) + _OPENING * opened
 
     def _gains(self, bus: int) -> dict[int, float]:
