@@ -71,30 +71,29 @@ def test_a_deposit_puts_off_a_workers_start_and_costs_it_none_of_its_share():
     assert order.count("a") == pytest.approx(order.count("c"), abs=1)
 
 
-@pytest.mark.parametrize(("bound", "waits"), [(0.5, False), (0.995, True)])
-def test_a_worker_waits_out_its_grace_only_if_the_gap_is_all_but_closed(bound, waits):
+def order_of_two(bound, allowance, grace=0, spurt=1):
+    """With the bound at a share of the plan. Only worker "a" has the `grace` and the `spurt`."""
     board, record = board_of(PLAIN), Record(2)
-    board = Board(board.model, replace(board.request, allowance=100_000))
+    board = Board(board.model, replace(board.request, allowance=allowance))
     greedy.first_plan(board)
     board.raise_bound(bound * board.value)
     record.order.clear()
-    patient, other = (Scripted(board, name, 1, record) for name in "ab")
-    patient.grace = 20_000
-    loop.run(board, [patient, other])
-    assert (record.order.index("a") >= 3) == waits
+    first, other = (Scripted(board, name, 1, record) for name in "ab")
+    first.grace, first.spurt = grace, spurt
+    loop.run(board, [first, other])
+    return record.order
+
+
+@pytest.mark.parametrize(("bound", "waits"), [(0.5, False), (0.995, True)])
+def test_a_worker_waits_out_its_grace_only_if_the_gap_is_all_but_closed(bound, waits):
+    order = order_of_two(bound, allowance=100_000, grace=20_000)
+    assert (order.index("a") >= 3) == waits
 
 
 @pytest.mark.parametrize(("bound", "ratio"), [(0.99, 1), (0.999, 3)])
 def test_a_prover_spurts_only_when_a_proof_is_near(bound, ratio):
-    board, record = board_of(PLAIN), Record(2)
-    board = Board(board.model, replace(board.request, allowance=200_000))
-    greedy.first_plan(board)
-    board.raise_bound(bound * board.value)
-    record.order.clear()
-    prover, other = (Scripted(board, name, 1, record) for name in "ab")
-    prover.spurt = 3
-    loop.run(board, [prover, other])
-    assert record.order.count("a") / record.order.count("b") == pytest.approx(ratio, rel=0.15)
+    order = order_of_two(bound, allowance=200_000, spurt=3)
+    assert order.count("a") / order.count("b") == pytest.approx(ratio, rel=0.15)
 
 
 @pytest.mark.parametrize("cores", [1, 2, 3])
