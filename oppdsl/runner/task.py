@@ -108,6 +108,8 @@ def _solve(task: Task, context: Context, progress: Progress | None) -> Solved:
         problem = replace(
             problem, given={s: task.previous.types.get(s) for s in task.previous.pmus}
         )
+    verifier = Verifier(problem)
+    context.chores.append(verifier.warm_up)
     try:
         planner = Planner(problem, context, task.gap, progress)
         if task.repair and task.previous:
@@ -126,7 +128,6 @@ def _solve(task: Task, context: Context, progress: Progress | None) -> Solved:
         return Solved(outcome.status, bound=outcome.bound, needs=_needs(problem, outcome))
     context.log.author = "verifier"
     context.log.say("verifying")
-    verifier = Verifier(problem)
     verdict = _verified(verifier, outcome.placement, outcome, in_full=True)
     verdict = with_stages(problem, verdict, outcome.stages)
     others = (_verified(verifier, placement, outcome) for placement in outcome.alternatives[1:])

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 
@@ -18,6 +18,8 @@ class Context:
     clock: Clock
     settings: Settings = field(default_factory=Settings)
     log: Log = field(default_factory=Log)
+    chores: list[Callable[[], None]] = field(default_factory=list)
+    """Work that changes no step of a search, and that would otherwise be done after it."""
 
     @contextmanager
     def forgiving(self, author: str) -> Iterator[None]:

@@ -65,8 +65,9 @@ class Threads:
     One core belongs to the loop, which lends it to the job that it waits for.
     """
 
-    def __init__(self, cores: int, clock: Clock) -> None:
-        self._spare, self._clock = cores - 1, clock
+    def __init__(self, cores: int, clock: Clock, chores: list[Callable[[], None]]) -> None:
+        """It takes from the `chores` when the loop has to wait, and its core would be idle."""
+        self._spare, self._clock, self._chores = cores - 1, clock, chores
         self._change = threading.Condition()
         self._threads: dict[Job[Any], threading.Thread] = {}
         self._awaited: Job[Any] | None = None
@@ -79,6 +80,8 @@ class Threads:
 
     def next_step(self, job: Job[Any]) -> int | None:
         """Wait for the job's next step, and return its ticks; or None once the job has ended."""
+        if self._chores and self._would_idle(job):
+            self._chores.pop()()
         with self._change:
             self._awaited = job
             self._change.notify_all()
@@ -95,6 +98,12 @@ class Threads:
         if bound is not None:
             job.on_bound(bound)
         return ticks
+
+    def _would_idle(self, job: Job[Any]) -> bool:
+        """Whether every job has a spare core, and this one's next step is not a short one."""
+        with self._change:
+            all_run = len(self._threads) <= self._spare
+            return all_run and not self._change.wait_for(lambda: job.steps or job.ended, _POLL)
 
     def cancel(self, job: Job[Any]) -> None:
         with self._change:

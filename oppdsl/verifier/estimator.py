@@ -33,6 +33,7 @@ _BATCH = 32
 """More columns at once would not fit in the processor's cache."""
 _SCALE = 1e3
 """Of R. At this size the pivots come from H and C, which keeps the elimination stable."""
+_DENSE_UP_TO = 400
 _DOUBT = 1e-7
 CLOSE = 1e-3
 
@@ -58,7 +59,7 @@ class Estimator:
         signals: Sequence[Signal],
         relations: Relations,
         opened: int | None = None,
-        dense_up_to: int = 400,
+        dense_up_to: int = _DENSE_UP_TO,
         readings: Readings | None = None,
         among: Sequence[Relation] | None = None,
     ) -> None:
@@ -246,6 +247,12 @@ class Estimator:
         from oppdsl.base.inverse import inverse_entries
 
         return inverse_entries(self._factors, down, across)
+
+
+def import_for(buses: int) -> None:
+    """Each observed bus brings two rows at least, so all but a small grid need SciPy."""
+    if 2 * buses > _DENSE_UP_TO:
+        import oppdsl.base.inverse  # noqa: F401
 
 
 def batches(items: list[int]) -> Iterator[list[int]]:

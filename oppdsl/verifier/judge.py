@@ -34,6 +34,13 @@ class Verifier:
         self.problem = problem
         self._last: Judge | None = None
 
+    def warm_up(self) -> None:
+        """Import now what the error report will need, for a caller that has time to spare."""
+        if self.problem.reports_errors:
+            from oppdsl.verifier.estimator import import_for
+
+            import_for(len(self.problem.network.buses))
+
     def judge(self, placement: Placement, in_full: bool = False) -> Verdict:
         self._last = Judge(self.problem, placement, self._last)
         return self._last.verdict(in_full and self.problem.reports_errors)

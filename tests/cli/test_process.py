@@ -28,6 +28,12 @@ def test_help_and_check_import_neither_pyomo_nor_scip(write, arguments):
     assert not any(name in imports for name in ("pyomo", "pyscipopt", "scipy"))
 
 
+@pytest.mark.parametrize(("buses", "is_imported"), [(118, False), (300, True)])
+def test_the_verifier_imports_scipy_ahead_only_for_a_grid_that_needs_it(buses, is_imported):
+    program = f"from oppdsl.verifier.estimator import import_for; import_for({buses})"
+    assert ("scipy" in python("-X", "importtime", "-c", program).stderr) == is_imported
+
+
 def test_the_placement_is_the_same_whatever_the_hash_seed(write):
     ring = [
         [f"bus {n}", f"bus {(n * k + 1) % 41}"]

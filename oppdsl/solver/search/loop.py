@@ -26,7 +26,7 @@ _INSTALMENT = 20_000
 def run(board: Board, workers: Sequence[Worker]) -> None:
     """Until the board is done, the time or the allowed work is used up, or no task is left."""
     model = board.model
-    threads = Threads(model.settings.cores, model.clock)
+    threads = Threads(model.settings.cores, model.clock, model.context.chores)
     lanes = [_Lane(worker, threads) for worker in workers]
     now = 0.0
     try:

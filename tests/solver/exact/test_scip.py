@@ -24,7 +24,7 @@ def test_a_job_can_be_cancelled_at_any_stage_and_its_bounds_are_true(capfd):
         steps = solve_part(model, part, Effort(10**6, 10**6), frozenset(columns), bounds.append)
         job, threads = (
             next(step for step in steps if isinstance(step, Job)),
-            Threads(2, model.clock),
+            Threads(2, model.clock, []),
         )
         threads.start(job)
         time.sleep(pause / 1000)

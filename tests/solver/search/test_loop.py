@@ -9,7 +9,7 @@ import pytest
 
 from oppdsl.runner.task import run_task
 from oppdsl.solver.heuristics import greedy
-from oppdsl.solver.jobs import Job
+from oppdsl.solver.jobs import Job, Threads
 from oppdsl.solver.search import loop
 from oppdsl.solver.search.board import Board
 from oppdsl.solver.search.worker import Worker
@@ -99,6 +99,19 @@ def test_a_prover_spurts_only_when_a_proof_is_near(bound, ratio):
 @pytest.mark.parametrize("cores", [1, 2, 3])
 def test_as_many_jobs_compute_at_once_as_there_are_cores(cores):
     assert Record(cores).most_busy == cores
+
+
+@pytest.mark.parametrize(("cores", "jobs", "is_done"), [(1, 1, False), (2, 1, True), (2, 2, False)])
+def test_a_chore_is_done_only_on_a_core_that_would_be_idle(cores, jobs, is_done):
+    done = threading.Event()
+    threads = Threads(cores, board_of(PLAIN).model.clock, [done.set])
+    started = [Job(lambda report: done.wait(30 if is_done else 0.1)) for _ in range(jobs)]
+    for job in started:
+        threads.start(job)
+    assert threads.next_step(started[0]) is None
+    assert done.is_set() == is_done
+    for job in started:
+        threads.join(job)
 
 
 @pytest.mark.parametrize(
