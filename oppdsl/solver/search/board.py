@@ -15,6 +15,7 @@ from oppdsl.solver.model.program import Costs, Row, Solution, at_most, value
 from oppdsl.solver.model.shortcuts import Shortcut
 
 _REMEMBERED = 4
+_NARROW = 0.02
 
 
 @dataclass(frozen=True)
@@ -85,6 +86,11 @@ class Board:
         if self.best is None:
             return math.inf
         return (self.value - self.bound) / max(abs(self.value), abs(self.bound), 1)
+
+    @property
+    def is_narrow(self) -> bool:
+        """Whether so little of the gap is left that a proof may come sooner than a better plan."""
+        return self.gap <= _NARROW
 
     @property
     def done(self) -> bool:

@@ -17,7 +17,6 @@ _MOST_FAILURES = 3
 _PATIENCE = 2_000_000
 """So many ticks without a gain halve a worker's share."""
 _LEAST_ATTENTION = 0.1
-_ALL_BUT_CLOSED = 0.01
 _NEAR_A_PROOF = 0.0025
 _INSTALMENT = 20_000
 """A deposit is paid in such steps, so that it goes faster if the worker's share grows."""
@@ -73,15 +72,15 @@ class _Lane:
 
     def take_turn(self, others: float) -> None:
         """It gets no more than the share of all `others`, since it cannot use a second core."""
+        board, name = self._worker.board, self._worker.name
         grace, self._grace = self._grace, 0
-        if grace and self._worker.board.gap <= _ALL_BUT_CLOSED:
+        if grace and board.is_narrow:
             self.position += grace
             return
         if self._paid < self._worker.deposit:
             self._paid += _INSTALMENT
-            self.position += _INSTALMENT / self.share
+            self.position += _INSTALMENT / self.share / (self._worker.spurt if board.is_narrow else 1)
             return
-        board, name = self._worker.board, self._worker.name
         standing, before, ticks = self._worker.standing(), self._clock.work, None
         with board.model.context.forgiving(name):
             ticks = self._follow(self._job) if self._job else self._resume()

@@ -16,13 +16,13 @@ class Worker(ABC):
     in_jobs: float = 1.0
     """Multiplies that share while its work is in a job, and so keeps no other worker waiting."""
     spurt: float = 1.0
-    """Multiplies its pace once so little of the gap is left that a proof may be near."""
+    """Multiplies its pace as a proof comes near: first that of its deposit, then of its work."""
     fading: float = 4.0
     """By how much its share may shrink while it improves nothing."""
     delay: int = 0
     """The ticks that pass before its first task, unless no other worker has any."""
     grace: int = 0
-    """The ticks that it lets pass after that, if by then the gap is all but closed."""
+    """The ticks that it lets pass after that, if by then the gap is narrow."""
     setup: int = 0
     """For each column, about the ticks that it takes before it can find anything."""
     deposit: int = 0

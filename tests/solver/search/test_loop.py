@@ -71,23 +71,29 @@ def test_a_deposit_puts_off_a_workers_start_and_costs_it_none_of_its_share():
     assert order.count("a") == pytest.approx(order.count("c"), abs=1)
 
 
-def order_of_two(bound, allowance, grace=0, spurt=1):
-    """With the bound at a share of the plan. Only worker "a" has the `grace` and the `spurt`."""
+def order_of_two(bound, allowance, grace=0, spurt=1, deposit=0):
+    """With the bound at a share of the plan. The other arguments are for worker "a" alone."""
     board, record = board_of(PLAIN), Record(2)
     board = Board(board.model, replace(board.request, allowance=allowance))
     greedy.first_plan(board)
     board.raise_bound(bound * board.value)
     record.order.clear()
     first, other = (Scripted(board, name, 1, record) for name in "ab")
-    first.grace, first.spurt = grace, spurt
+    first.grace, first.spurt, first.deposit = grace, spurt, deposit
     loop.run(board, [first, other])
     return record.order
 
 
-@pytest.mark.parametrize(("bound", "waits"), [(0.5, False), (0.995, True)])
-def test_a_worker_waits_out_its_grace_only_if_the_gap_is_all_but_closed(bound, waits):
+@pytest.mark.parametrize(("bound", "waits"), [(0.97, False), (0.985, True)])
+def test_a_worker_waits_out_its_grace_only_if_the_gap_is_narrow(bound, waits):
     order = order_of_two(bound, allowance=100_000, grace=20_000)
     assert (order.index("a") >= 3) == waits
+
+
+@pytest.mark.parametrize(("bound", "tasks"), [(0.97, 12), (0.985, 4)])
+def test_a_prover_pays_its_deposit_sooner_once_the_gap_is_narrow(bound, tasks):
+    order = order_of_two(bound, allowance=100_000, spurt=3, deposit=60_000)
+    assert order.index("a") == pytest.approx(tasks, abs=1)
 
 
 @pytest.mark.parametrize(("bound", "ratio"), [(0.99, 1), (0.999, 3)])
