@@ -4,6 +4,7 @@ import pytest
 
 import oppdsl
 from oppdsl.solver import teams
+from oppdsl.solver.exact.relaxation import Relaxation
 from oppdsl.solver.heuristics import greedy
 from oppdsl.solver.minimize import minimize
 from oppdsl.solver.model import objectives
@@ -220,6 +221,18 @@ def test_cores_go_first_where_rows_ask_for_one_or_two_pmus_nearby(rules, first):
     board = board_of(f"network ieee57; zero injection auto; {rules}", cores_first_from=0)
     board.seed()
     assert first_provers(board) == [first]
+
+
+@pytest.mark.parametrize(("bound", "deep_cuts"), [(0.9, False), (0.99, True)])
+def test_scip_skips_its_quick_round_where_the_gap_is_narrow_already(bound, deep_cuts, monkeypatch):
+    board, efforts, solve = board_of("network ieee57; observe all"), [], Relaxation.solve
+    greedy.first_plan(board)
+    board.bound = bound * board.value
+    monkeypatch.setattr(
+        Relaxation, "solve", lambda *given: efforts.append(given[1]) or solve(*given)
+    )
+    finish(BranchAndCut(board).task())
+    assert [effort.deep_cuts for effort in efforts] == [deep_cuts]
 
 
 def test_counting_asks_nothing_of_a_stage():

@@ -32,8 +32,8 @@ class BranchAndCut(Worker):
         self._cache: Cache = {}
         self._nodes = 1
         self._iterations = 0
-        self._unfinished = False
-        """Whether SCIP has left a round without a proof."""
+        self._is_hard = False
+        """Whether a quick round would end without a proof."""
 
     def has_task(self) -> bool:
         return True
@@ -43,7 +43,9 @@ class BranchAndCut(Worker):
         board.seed()
         yield 10 * len(model.program.rows)
         value_before, rows_before = board.value, len(model.program.rows)
-        hard = self._unfinished or self._iterations > _MANY_ITERATIONS
+        # If the others have narrowed the gap, they have found the rows that a quick round would.
+        self._is_hard |= board.is_narrow and not self._iterations
+        hard = self._is_hard
 
         def has_few_new_rows() -> bool:
             return len(model.program.rows) < 1.01 * rows_before
@@ -65,7 +67,7 @@ class BranchAndCut(Worker):
         if hard and steady and not answer.proven:
             self._nodes *= _MORE_NODES
         self._iterations += answer.iterations
-        self._unfinished |= not answer.proven
+        self._is_hard |= not answer.proven or self._iterations > _MANY_ITERATIONS
 
     def _solve_rows(self, deep_cuts: bool, go_on: Callable[[], bool]) -> Steps[Answer]:
         board, model = self.board, self.model
