@@ -10,15 +10,12 @@ from dataclasses import replace
 from numbers import Integral, Real
 from pathlib import Path
 
-import yaml
-
 from oppdsl.base.diagnostics import Mistakes, Span, error
 from oppdsl.language.document import MAX_NESTING, Source, Table, Text, too_deep
-from oppdsl.language.loader import load_whole
+from oppdsl.language.loader import document_of, load_whole
 from oppdsl.language.opp_loader import RULE_VERBS
 from oppdsl.language.schema import Modal, Study, origin
 from oppdsl.language.validation import validate
-from oppdsl.language.yaml_loader import load_yaml
 
 _MOST_VALUES = 1_000_000
 _OPP = re.compile(
@@ -54,7 +51,7 @@ def on_network(study: Study, network: object) -> Study:
 
 def validated_section(settings: Mapping[str, object]) -> Modal:
     """Settings of `modal` that were given as arguments."""
-    document = load_yaml(_as_yaml({"modal": settings}, "<arguments>"), Mistakes())
+    document = document_of(_as_yaml({"modal": settings}, "<arguments>"), Mistakes())
     assert isinstance(document, Table)
     return validate(document).modal
 
@@ -73,6 +70,8 @@ def _is_data(network: object) -> bool:
 
 
 def _as_yaml(mapping: Mapping[str, object], name: str) -> Source:
+    import yaml
+
     left = _MOST_VALUES
 
     def plain(value: object, path: tuple[str, ...]) -> object:

@@ -17,7 +17,6 @@ from oppdsl.language.document import Items, Node, Source, Table, Text, is_blank
 from oppdsl.language.opp_loader import load_opp
 from oppdsl.language.schema import BASE, Origin, Study
 from oppdsl.language.validation import validate
-from oppdsl.language.yaml_loader import load_yaml
 
 SUFFIXES = (".yaml", ".yml", ".opp")
 MAX_EXTENDS = 32
@@ -51,6 +50,14 @@ def _no_collection() -> Iterator[None]:
     finally:
         if was_on:
             gc.enable()
+
+
+def document_of(source: Source, mistakes: Mistakes) -> Node:
+    if source.syntax == ".opp":
+        return load_opp(source, mistakes)
+    from oppdsl.language.yaml_loader import load_yaml  # PyYAML is slow to import
+
+    return load_yaml(source, mistakes)
 
 
 class _Loader:
@@ -96,8 +103,7 @@ class _Loader:
         if source.syntax not in SUFFIXES:
             remedy = "a study ends in .yaml, .yml or .opp; 'oppdsl init NETWORK' writes one"
             raise error("this is not a study file", Span(str(path)), remedy)
-        load = load_opp if source.syntax == ".opp" else load_yaml
-        document = self._extended(load(source, self.mistakes), (*chain, path))
+        document = self._extended(document_of(source, self.mistakes), (*chain, path))
         self.documents[path] = document
         return document
 

@@ -21,11 +21,11 @@ def python(*arguments, **environment):
 
 
 @pytest.mark.parametrize("arguments", [["--help"], ["check", "a.opp"]])
-def test_help_and_check_import_neither_pyomo_nor_scip(write, arguments):
+def test_help_and_check_import_no_library_that_they_do_not_need(write, arguments):
     write("a.opp", "network ieee14\nzero injection auto\nobserve all")
     imports = python("-X", "importtime", "-m", "oppdsl", *arguments).stderr
     assert "oppdsl.cli" in imports
-    assert not any(name in imports for name in ("pyomo", "pyscipopt", "scipy"))
+    assert not any(name in imports for name in ("pyomo", "pyscipopt", "scipy", " yaml\n"))
 
 
 @pytest.mark.parametrize(("buses", "is_imported"), [(118, False), (300, True)])
