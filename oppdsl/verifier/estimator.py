@@ -20,6 +20,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from oppdsl.base.scipy_import import import_scipy
 from oppdsl.problem import Noise, Problem
 from oppdsl.verifier import rank
 from oppdsl.verifier.readings import Reading, Readings, Signal
@@ -221,6 +222,7 @@ class Estimator:
             dense[across, down] = values
             self._inverse = np.asarray(np.linalg.inv(dense), dtype=complex)
             return
+        import_scipy()
         from scipy.sparse import csc_array
         from scipy.sparse.linalg import splu
 
@@ -252,7 +254,7 @@ class Estimator:
 def import_for(buses: int) -> None:
     """Each observed bus brings two rows at least, so all but a small grid need SciPy."""
     if 2 * buses > _DENSE_UP_TO:
-        import oppdsl.base.inverse  # noqa: F401
+        import_scipy()
 
 
 def batches(items: list[int]) -> Iterator[list[int]]:

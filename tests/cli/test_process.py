@@ -31,7 +31,19 @@ def test_help_and_check_import_no_library_that_they_do_not_need(write, arguments
 @pytest.mark.parametrize(("buses", "is_imported"), [(118, False), (300, True)])
 def test_the_verifier_imports_scipy_ahead_only_for_a_grid_that_needs_it(buses, is_imported):
     program = f"from oppdsl.verifier.estimator import import_for; import_for({buses})"
-    assert ("scipy" in python("-X", "importtime", "-c", program).stderr) == is_imported
+    assert ("scipy.sparse" in python("-X", "importtime", "-c", program).stderr) == is_imported
+
+
+def test_the_tools_of_numpy_that_scipy_is_imported_without_still_work():
+    program = (
+        "import sys; from oppdsl.base.scipy_import import import_scipy; import_scipy()\n"
+        "print('numpy.f2py.crackfortran' in sys.modules)\n"
+        "from numpy.testing import assert_equal; import numpy.f2py.crackfortran\n"
+        "assert_equal([1], [1]); print(numpy.f2py.get_include())"
+    )
+    was_loaded, headers = python("-c", program).stdout.splitlines()
+    assert was_loaded == "False"
+    assert Path(headers).is_dir()
 
 
 def test_the_placement_is_the_same_whatever_the_hash_seed(write):
