@@ -16,6 +16,8 @@ from oppdsl.solver.model.program import Family, Program, Row, Rows, Solution
 from oppdsl.solver.model.shortcuts import Shortcut
 from oppdsl.solver.model.sites import Sites
 
+_NEGLIGIBLE = 1e-3
+
 
 class Restatement(NamedTuple):
     """A rule in terms of observed buses, which the local search can follow in place of its rows."""
@@ -73,7 +75,10 @@ class Separator:
         return []
 
     def tighten(self, amounts: Mapping[int, float]) -> int:
-        """Add such rows, or its own, that a fractional solution breaks. Say how many."""
+        """Add such rows, or its own, that a fractional solution breaks. Say how many.
+
+        The `amounts` leave out the columns that are all but 0.
+        """
         return 0
 
     def extended(self, solution: Solution) -> Solution:
@@ -164,7 +169,8 @@ class Model:
         return rows
 
     def tighten(self, amounts: Mapping[int, float]) -> int:
-        return sum(separator.tighten(amounts) for separator in self.separators)
+        used = {column: amount for column, amount in amounts.items() if amount > _NEGLIGIBLE}
+        return sum(separator.tighten(used) for separator in self.separators)
 
     def extended(self, solution: Solution) -> Solution:
         for separator in self.separators:

@@ -17,7 +17,6 @@ from oppdsl.solver.observability.sight import Sight
 
 _SEED_SIZE = 6
 _SEED_STEPS = 60
-_NEGLIGIBLE = 1e-3
 
 
 class Phase(NamedTuple):
@@ -80,10 +79,10 @@ class Observer:
         sites, stands = self._sites, dict[int, float]()
         seeing: list[dict[int, float]] = [{} for _ in self.problem.network.buses]
         for site, standing in self._clock.paced(sites.standing.items(), 2):
-            if (share := sum(amounts.get(c, 0.0) for c in standing)) > _NEGLIGIBLE:
+            if share := sum(amounts.get(c, 0.0) for c in standing):
                 stands[site] = share
                 wires = sites.inputs[site].wires if site in sites.inputs else ()
-                for column in (c for c in (*standing, *wires) if amounts.get(c, 0) > _NEGLIGIBLE):
+                for column in filter(amounts.get, (*standing, *wires)):
                     alone = frozenset([column, *(standing if wires else ())])
                     for bus in self._clock.paced(self.view(site, alone), 2):
                         seeing[bus][site] = seeing[bus].get(site, 0.0) + amounts[column]

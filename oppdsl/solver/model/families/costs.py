@@ -16,7 +16,6 @@ from oppdsl.solver.model.shortcuts import Shortcut
 from oppdsl.solver.model.sites import SEES_NEEDS_CHANNEL
 
 _SHORT = 45
-_NEGLIGIBLE = 1e-3
 _CLEARLY = 0.05
 """A row that a fractional solution breaks by less is not worth its place."""
 _UNHELPED = (REQUIRE, OPENS_SUBSTATION, CHANNEL_NEEDS_PMU, SEES_NEEDS_CHANNEL)
@@ -65,13 +64,12 @@ class Openings(Separator):
 
     def tighten(self, amounts: Mapping[int, float]) -> int:
         """Any choice of substations may stand in for their sites, so it takes the least open."""
-        used = {column: amount for column, amount in amounts.items() if amount > _NEGLIGIBLE}
         added = 0
         for row, own in self._rows.items():
             if own and (asked := _asked(row)):
                 covering, unless = asked
-                share = 1.0 if unless is None else used.get(unless, 0.0)
-                mixed = self._broken_mix(covering, used, share)
+                share = 1.0 if unless is None else amounts.get(unless, 0.0)
+                mixed = self._broken_mix(covering, amounts, share)
                 if mixed and (mixed := _only_if(mixed, unless)) not in own:
                     own.append(mixed)
                     added += 1

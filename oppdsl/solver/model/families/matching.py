@@ -20,7 +20,6 @@ from oppdsl.solver.observability.ways_in import Fractions, hard_to_enter
 
 ONE_YIELD = Family("one_yield", Shortcut.ALL)
 
-_NEGLIGIBLE = 1e-3
 _CLEARLY = 0.02
 """A row that a fractional solution breaks by less is not worth its place."""
 
@@ -108,8 +107,7 @@ class Matching(Separator):
                     added += 1
         return added
 
-    def _fractions(self, amounts: Mapping[int, float]) -> Fractions:
-        used = {column: amount for column, amount in amounts.items() if amount > _NEGLIGIBLE}
+    def _fractions(self, used: Mapping[int, float]) -> Fractions:
         seeing = {
             bus: {column: used[column] for column in columns if column in used}
             for bus, columns in self.clock.paced(self._seeing.items(), 3)
