@@ -79,9 +79,8 @@ class _Lane:
             return
         if self._paid < self._worker.deposit:
             self._paid += _INSTALMENT
-            self.position += (
-                _INSTALMENT / self.share / (self._worker.spurt if board.is_narrow else 1)
-            )
+            pace = self._worker.spurt if board.is_narrow else 1
+            self.position += _INSTALMENT / self.share / pace
             return
         standing, before, ticks = self._worker.standing(), self._clock.work, None
         with board.model.context.forgiving(name):

@@ -45,17 +45,16 @@ class BranchAndCut(Worker):
         value_before, rows_before = board.value, len(model.program.rows)
         # If the others have narrowed the gap, they have found the rows that a quick round would.
         self._is_hard |= board.is_narrow and not self._iterations
-        hard = self._is_hard
 
         def has_few_new_rows() -> bool:
             return len(model.program.rows) < 1.01 * rows_before
 
         def go_on() -> bool:
             """Whether a new round would be much like this one."""
-            return hard and board.value == value_before and has_few_new_rows()
+            return self._is_hard and board.value == value_before and has_few_new_rows()
 
         try:
-            answer = yield from self._solve_rows(hard, go_on)
+            answer = yield from self._solve_rows(go_on)
         except InfeasibleError:
             board.raise_bound(math.inf)
             return
@@ -64,12 +63,12 @@ class BranchAndCut(Worker):
             yield from self._learn_from(answer)
         # SCIP branches more once the plan and the rows have all but stopped changing.
         steady = board.value == value_before or has_few_new_rows()
-        if hard and steady and not answer.proven:
+        if self._is_hard and steady and not answer.proven:
             self._nodes *= _MORE_NODES
         self._iterations += answer.iterations
         self._is_hard |= not answer.proven or self._iterations > _MANY_ITERATIONS
 
-    def _solve_rows(self, deep_cuts: bool, go_on: Callable[[], bool]) -> Steps[Answer]:
+    def _solve_rows(self, go_on: Callable[[], bool]) -> Steps[Answer]:
         board, model = self.board, self.model
         rows, buses = [*model.program.rows, *board.binding], range(len(model.network.buses))
         relaxation = Relaxation(model, board.costs, rows, buses, board.scope(), board.current())
@@ -78,7 +77,7 @@ class BranchAndCut(Worker):
             nodes_if_small=self._nodes * _SMALL_PART_NODES,
             thorough=True,
             alone=board.solution is None,
-            deep_cuts=deep_cuts,
+            deep_cuts=self._is_hard,
             go_on=go_on,
         )
         return (yield from relaxation.solve(effort, self._cache, board.raise_bound))
