@@ -84,7 +84,9 @@ def order_of_two(bound, allowance, grace=0, spurt=1, deposit=0):
     return record.order
 
 
-@pytest.mark.parametrize(("bound", "waits"), [(0.97, False), (0.985, True)])
+@pytest.mark.parametrize(
+    ("bound", "waits"), [(0.5, False), (0.97, False), (0.985, True), (0.995, True)]
+)
 def test_a_worker_waits_out_its_grace_only_if_the_gap_is_narrow(bound, waits):
     order = order_of_two(bound, allowance=100_000, grace=20_000)
     assert (order.index("a") >= 3) == waits
